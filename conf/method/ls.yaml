@@ -1,0 +1,9 @@
+name: ls
+samples: 50
+direction: gradient
+search: auto
+fit_points: 5
+fit_degree: 2
+width: null
+ordered: false
+checks: true

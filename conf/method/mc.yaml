@@ -1,0 +1,3 @@
+name: mc
+samples: null
+target_cov: null

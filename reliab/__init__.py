@@ -1,0 +1,75 @@
+"""Structural reliability analysis of expensive black-box models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from reliab import methods
+    from reliab.api import estimate, study
+    from reliab.errors import InputError, ReliabError
+    from reliab.methods.base import Estimate
+    from reliab.modelfile.loader import load_problem
+    from reliab.problem.families import Beta, Exponential, Gamma, Gumbel, Lognormal, Normal, Uniform, Weibull
+    from reliab.problem.problem import Problem
+    from reliab.problem.scipy_marginal import Scipy
+    from reliab.results.collection import load
+    from reliab.results.summary import summarize
+
+__version__ = "0.1.0"
+
+# Names are imported on first use, so that a worker or `reliab --help` pays only for what it needs.
+_HOMES = {
+    "api": ("estimate", "study"),
+    "errors": ("InputError", "ReliabError"),
+    "methods.base": ("Estimate",),
+    "modelfile.loader": ("load_problem",),
+    "problem.families": (
+        "Beta",
+        "Exponential",
+        "Gamma",
+        "Gumbel",
+        "Lognormal",
+        "Normal",
+        "Uniform",
+        "Weibull",
+    ),
+    "problem.problem": ("Problem",),
+    "problem.scipy_marginal": ("Scipy",),
+    "results.collection": ("load",),
+    "results.summary": ("summarize",),
+}
+
+__all__ = [
+    "Beta",
+    "Estimate",
+    "Exponential",
+    "Gamma",
+    "Gumbel",
+    "InputError",
+    "Lognormal",
+    "Normal",
+    "Problem",
+    "ReliabError",
+    "Scipy",
+    "Uniform",
+    "Weibull",
+    "estimate",
+    "load",
+    "load_problem",
+    "methods",
+    "study",
+    "summarize",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "methods":
+        return import_module("reliab.methods")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"reliab.{module}"), name)
+    raise AttributeError(f"module 'reliab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,164 @@
+"""What the terminal shows: a progress bar, then a short summary."""
+
+import math
+import re
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.text import Text
+from scipy.special import ndtri, stdtrit
+
+from reliab.results.summary import summarize
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+Rows = list[tuple[str, str]]
+
+_LOG_SECONDS = 60  # between progress lines, where the output is a file
+
+
+@contextmanager
+def progress(title: str, runs: int) -> Iterator[Callable[[int, int], None]]:
+    console = Console(stderr=True)
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.fields[counts]}"),
+        TimeElapsedColumn(),
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+    )
+    task = bar.add_task(title, total=runs if runs > 1 else None, counts="")
+    due = time.monotonic() + (0 if console.is_terminal else _LOG_SECONDS)
+
+    def watch(done: int, calls: int) -> None:
+        nonlocal due
+        if time.monotonic() < due:
+            return
+        counts = f"{done}/{runs} runs, {calls:,} calls"
+        if console.is_terminal:
+            bar.start()
+            bar.update(task, completed=done, counts=counts)
+        else:
+            console.print(Text(f"{title}: {counts}"))
+        due = time.monotonic() + (0.05 if console.is_terminal else _LOG_SECONDS)
+
+    try:
+        yield watch
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def show(runs: "Dataset", variables: int, store: Path) -> None:
+    config, count = runs.attrs["config"], runs.sizes["run"]
+    form = f", {config['model']['form']} form" if "form" in config["model"] else ""
+    title = (
+        f"{config['method']['name']} on {config['model']['name']} "
+        f"({_plural(variables, 'variable')}{form}), {_plural(count, 'run')}"
+    )
+    statuses = Counter(runs["status"].values.tolist())
+    rows = [] if runs["pf"].isnull().all() else _one_run(runs) if count == 1 else _repeats(runs)
+    calls = runs["calls"].values[runs["calls"].values >= 0]
+    if len(calls):
+        failed = int(runs["failed_calls"].clip(min=0).sum())
+        each = f" a run, {calls.sum():,} in all" if count > 1 else ""
+        rows.append(("calls", f"{calls.mean():,.0f}{each}" + (f", {failed:,} failed" if failed else "")))
+    rows.append(
+        ("status", ", ".join(f"{n} {status}" if count > 1 else status for status, n in statuses.items()))
+    )
+    rows.append(("store", str(store)))
+
+    # Text objects, so that brackets in a user's names are not read as markup.
+    console = Console(highlight=False, soft_wrap=True)
+    console.print(Text(_printable(title), style="bold"))
+    for label, value in rows:
+        style = "bold yellow" if label == "status" and set(statuses) != {"ok"} else ""
+        console.print(Text.assemble((f"  {label:<21}", "dim"), (_printable(value), style)))
+    for line in _warnings(runs):
+        Console(stderr=True, highlight=False, soft_wrap=True).print(Text(_printable(line), style="yellow"))
+
+
+def _one_run(runs: "Dataset") -> Rows:
+    pf, beta, cov, low, high = (runs[name].item() for name in ("pf", "beta", "cov", "ci_low", "ci_high"))
+    rows = [("pf", _p(pf)), ("beta", f"{beta:.3f}"), ("95 % interval", f"[{_p(low)}, {_p(high)}]")]
+    if math.isfinite(cov):
+        rows.append(("CoV", f"{cov:.2g}"))
+    if "reference" in runs.attrs:
+        rows.append(("reference", _p(runs.attrs["reference"])))
+    return rows
+
+
+def _repeats(runs: "Dataset") -> Rows:
+    s = {str(name): value.item() for name, value in summarize(runs).items()}
+    rows = [("pf", f"{_p(s['mean'])} (mean of {s['estimates']})"), ("beta", f"{0.0 - ndtri(s['mean']):.3f}")]
+    half = stdtrit(s["estimates"] - 1, 0.975) * s["standard_error"]
+    if half > 0:
+        rows.append(
+            ("95 % interval", f"[{_p(max(0, s['mean'] - half))}, {_p(min(1, s['mean'] + half))}] of the mean")
+        )
+    else:  # the runs agree, say on no failure at all, which is not certainty
+        rows.append(
+            (
+                "95 % interval",
+                f"[{_p(runs['ci_low'].min().item())}, {_p(runs['ci_high'].max().item())}] of a run",
+            )
+        )
+    if "reference" in runs.attrs:
+        reference = runs.attrs["reference"]
+        rows.append(
+            ("reference", f"{_p(reference)}, inside {100 * s['coverage']:.0f} % of the runs' intervals")
+        )
+        rows.append(
+            (
+                "bias",
+                f"{100 * s['bias']:+.1f} %" + (f" +- {100 * half / reference:.1f} %" if half > 0 else ""),
+            )
+        )
+    if math.isfinite(s["cov"]):
+        rows.append(("CoV", f"{s['cov']:.2g} observed, {s['reported_cov']:.2g} reported"))
+    rows.append(("10, 50, 90 %", ", ".join(_p(s[name]) for name in ("p10", "p50", "p90"))))
+    if math.isfinite(efficiency := s["relative_efficiency"]):
+        shown = f"{efficiency:,.0f}" if 100 <= efficiency < 1e7 else f"{efficiency:.3g}"
+        rows.append(("relative efficiency", f"{shown} (Monte Carlo: 1)"))
+    return rows
+
+
+def _warnings(runs: "Dataset") -> list[str]:
+    """One line for each kind of warning, however many runs gave it."""
+    kinds: dict[str, list[tuple[int, str]]] = {}
+    for index, text in enumerate(runs["warnings"].values):
+        for warning in text.splitlines():
+            kinds.setdefault(re.sub(r"[-+.,\d]+(e[-+]\d+)?", "", warning)[:40], []).append((index, warning))
+    lines = []
+    for (index, warning), *others in list(kinds.values())[:5]:
+        where = (
+            f" (run {index}{f' and {len(others)} more' if others else ''})" if runs.sizes["run"] > 1 else ""
+        )
+        lines.append(
+            f"{'error' if runs['status'].values[index] == 'model_error' else 'warning'}{where}: {warning}"
+        )
+    if (runs["status"] == "pending").any():
+        lines.append("error: the study stopped early, because its first runs all ended in a model error.")
+    return lines
+
+
+def _p(probability: float) -> str:
+    return "0" if probability == 0 else f"{probability:.3e}"
+
+
+def _plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

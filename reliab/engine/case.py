@@ -1,0 +1,46 @@
+"""A case: everything that decides the numbers of a study's runs."""
+
+from dataclasses import asdict
+from typing import Any, Literal
+
+from reliab.errors import InputError, under
+from reliab.methods.base import Method, Space
+from reliab.methods.registry import as_method
+from reliab.problem.problem import Problem
+from reliab.validation import Count, Seed, check
+
+OnError = Literal["stop", "failure", "safe"]
+
+
+class Case:
+    def __init__(
+        self, problem: Problem, method: str | Method, seed: int, max_calls: int | None, on_error: OnError
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"must be a reliab.Problem, as load_problem gives; got {problem!r}.", ("problem",)
+            )
+        self.problem, self.method = problem, as_method(method)
+        self.seed: int = check(Seed, seed, "seed")
+        self.max_calls: int | None = check(Count | None, max_calls, "max_calls")
+        self.on_error: OnError = check(OnError, on_error, "on_error")
+        self.quantities = problem._quantities
+        self.limit_state = problem._limit_state(self.method.few_variables)
+        g = self.quantities[self.limit_state]
+        self.labels = g.inputs.labels
+        self.space = Space(
+            g.inputs.dim, g.stochastic, {name: q.inputs.dim for name, q in self.quantities.items()}
+        )
+        with under("method"):
+            self.method.check(self.space)
+
+    def describe(self) -> dict[str, Any]:
+        """The resolved config, as plain data."""
+        form = {"form": self.limit_state} if len(self.quantities) > 1 else {}
+        return {
+            "model": self.problem._describe() | form,
+            "method": {"name": self.method.name, **asdict(self.method)},
+            "seed": self.seed,
+            "max_calls": self.max_calls,
+            "on_error": self.on_error,
+        }

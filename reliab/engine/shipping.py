@@ -1,0 +1,67 @@
+"""Gets a case to workers that cannot import the user's code.
+
+A task that Dask itself fails to unpickle kills the worker and hangs. So the case travels as bytes and is
+opened inside the task, where a failure is an ordinary exception.
+"""
+
+import pickle
+import sys
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+
+from reliab.engine.case import Case
+from reliab.errors import InputError, ReliabError
+from reliab.problem.fingerprint import is_users
+
+
+def pack(case: Case) -> bytes:
+    """The case, with the user's own modules by value and installed ones by name."""
+    already = cloudpickle.list_registry_pickle_by_value()
+    modules = [
+        module
+        for name, module in list(sys.modules.items())
+        if getattr(module, "__name__", None) == name and name not in already and is_users(name)
+    ]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(case))
+    except Exception:
+        pass  # the module holds a lock, say; the workers may yet be able to import it
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(case))
+    except Exception as error:
+        raise InputError(
+            f"the model cannot be sent to workers ({error}). Create such objects inside it, or run serially."
+        ) from None
+
+
+@lru_cache(maxsize=16)
+def unpack(payload: bytes) -> Case:
+    try:
+        case: Case = pickle.loads(payload)
+    except Exception as error:
+        raise ReliabError(
+            f"a worker cannot load the model ({type(error).__name__}: {error}). "
+            "Install the same packages on the workers as here."
+        ) from None
+    return case
+
+
+def entry_point(version: str) -> Callable[..., Any]:
+    """The function of every task. It is pickled by value, so a worker without reliab can still say so."""
+
+    def reliab_task(name: str, payload: bytes, *args: Any) -> Any:
+        import importlib
+
+        if (found := importlib.import_module("reliab").__version__) != version:
+            raise ImportError(f"it has version {found}")
+        return getattr(importlib.import_module("reliab.engine.tasks"), name)(payload, *args)
+
+    return reliab_task

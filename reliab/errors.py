@@ -1,0 +1,44 @@
+"""Errors whose message is meant for the user."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class ReliabError(Exception):
+    """A study cannot go on. The message names the cause and the fix."""
+
+
+class InputError(ReliabError, ValueError):
+    """The model, a setting or the store is refused, before any model call."""
+
+    def __init__(self, message: str, key: tuple[str | int, ...] = ()) -> None:
+        super().__init__(message, key)
+        self.message = message
+        self.key = key  # where in the user's nested input the fault lies
+
+    def __str__(self) -> str:
+        return f"{'.'.join(map(str, self.key))}: {self.message}" if self.key else self.message
+
+
+class BadReturn(ReliabError):
+    """A model returned something that no input could excuse, so `on_error` does not apply."""
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Say which part of the user's input an `InputError` from this block is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.message, key + error.key) from None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that does not exist, with the nearest one that does."""
+    names = list(known)
+    folded = {option.lower(): option for option in names}
+    near = get_close_matches(str(name).lower(), folded, n=1)
+    hint = f" Did you mean '{folded[near[0]]}'?" if near else ""
+    listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+    return f"unknown {kind} '{name}'.{hint} " + (f"Choose from: {listed}." if names else "There are none.")

@@ -1,0 +1,86 @@
+"""The protocol between a method and the engine: the method asks, the engine evaluates."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+from scipy.special import ndtri
+
+from reliab.numerics.arrays import Array
+from reliab.validation import Settings
+
+Status = Literal["ok", "budget_exhausted", "no_failure_found", "not_converged", "model_error"]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The result of one run. Unless `status` is "ok", read `warnings` before using `pf`."""
+
+    pf: float = math.nan
+    cov: float = math.nan  # the estimated coefficient of variation of pf
+    interval: tuple[float, float] = (math.nan, math.nan)  # 95 %
+    status: Status = "ok"
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)  # numbers and arrays
+    # The engine fills in the rest.
+    calls: int = 0
+    failed_calls: int = 0
+    seconds: float = field(default=0.0, repr=False)  # in the model and the method, without waiting
+
+    @property
+    def beta(self) -> float:
+        """The generalised reliability index, -Phi^-1(pf)."""
+        return float(0.0 - ndtri(self.pf))
+
+
+@dataclass(frozen=True)
+class Space:
+    """All that a method knows of a problem."""
+
+    dim: int
+    noisy: bool = False  # the same point gives another value each time
+    quantities: Mapping[str, int] = field(
+        default_factory=dict
+    )  # what a `Request` may name, and its dimension
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Asks for one of `Space.quantities` at standard normal points. A bare array asks for the limit state."""
+
+    points: Array
+    quantity: str
+
+
+class BudgetExhausted(Exception):
+    """Raised at a method's `yield` when the batch does not fit the budget. None of it was evaluated.
+
+    The method may ask for up to `remaining` more points, and should return what it has.
+    """
+
+    def __init__(self, remaining: int) -> None:
+        super().__init__(remaining)
+        self.remaining = remaining
+
+
+Asking: TypeAlias = Generator[Array | Request, Array, Estimate]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Settings, ABC):
+    name: ClassVar[str]
+    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # the axes of each array in `details`
+    few_variables: ClassVar[bool] = False  # given the choice, takes a noisy form with few variables
+
+    def check(self, space: Space) -> None:
+        """Raise `InputError` if the settings do not suit the problem."""
+
+    @abstractmethod
+    def run(self, space: Space, rng: np.random.Generator) -> Asking:
+        """Yield batches of standard normal points, receive their values, and return the estimate.
+
+        Failure is g <= 0. Values may be infinite, and are never NaN.
+        """

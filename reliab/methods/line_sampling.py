@@ -1,0 +1,235 @@
+"""Line sampling, advanced line sampling and combination line sampling.
+
+Papaioannou and Straub (2021), Combination line sampling for structural reliability analysis, Structural
+Safety 88. Equation numbers and Algorithm 1 are theirs.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from reliab.errors import InputError
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Method, Space
+from reliab.methods.lines.checks import fails_elsewhere, find_further_roots
+from reliab.methods.lines.direction import Direction, descent, unit
+from reliab.methods.lines.estimator import combine
+from reliab.methods.lines.search import Search
+from reliab.numerics.arrays import Array, Steps
+from reliab.numerics.line import Line
+from reliab.numerics.lockstep import lockstep
+from reliab.validation import Count, Number, Several
+
+_WIDEST = 1000  # lines in a batch where the width is free
+_ORDERED_GROUP = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class LS(Method):
+    """Line sampling along one fixed direction (Eq. 5).
+
+    Args:
+        samples: The number of lines.
+        direction: The first direction: "gradient", or a vector in standard normal space, of any length.
+        search: "root" follows g to its root, "scan" searches every line from end to end, and "fit" fits a
+            polynomial. "auto" is "fit" for a stochastic model, and otherwise "root".
+        fit_points: The model calls of one fit.
+        fit_degree: The degree of its polynomial.
+        width: How many lines advance at once. By default all for `LS`, and one, as in the paper, where the
+            direction adapts or lines are `ordered`.
+        ordered: Take lines in order of nearness, and start each search at its neighbour's root.
+        checks: Spend a few calls looking for further roots and for a second failure region.
+    """
+
+    samples: Several = 50
+    direction: Literal["gradient"] | tuple[Number, ...] = "gradient"
+    search: Literal["auto", "root", "scan", "fit"] = "auto"
+    fit_points: Several = 5
+    fit_degree: Count = 2
+    width: Count | None = None
+    ordered: bool = False
+    checks: bool = True
+
+    name = "ls"
+    adaptive: ClassVar[bool] = False
+    few_variables = True
+    dims = {  # noqa: RUF012
+        "directions": ("direction", "input"),
+        "direction_distance": ("direction",),
+        "direction_lines": ("direction",),
+        "direction_weight": ("direction",),
+        "line_distance": ("line",),
+        "line_roots": ("line",),
+        "line_pf": ("line",),
+        "history_pf": ("line",),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.fit_points <= self.fit_degree:
+            raise InputError(
+                f"a fit of degree {self.fit_degree} needs more points than that.", ("fit_points",)
+            )
+        if not any(self.direction):
+            raise InputError("must not be zero.", ("direction",))
+
+    def check(self, space: Space) -> None:
+        if not isinstance(self.direction, str) and len(self.direction) != space.dim:
+            raise InputError(f"has {len(self.direction)} entries, for {space.dim} variables.", ("direction",))
+
+    def run(self, space: Space, rng: np.random.Generator) -> Asking:
+        fitted = self.search == "fit" or (self.search == "auto" and space.noisy)
+        search = Search(
+            (self.fit_points, self.fit_degree) if fitted else None, scan_all=self.search == "scan"
+        )
+        width = self.width or (1 if self.adaptive or self.ordered else _WIDEST)
+        # Lines are ordered within a group that keeps one direction. An order that spanned a change of
+        # direction would hand each direction a selected part of the sample, and bias its estimate.
+        group = max(width, _ORDERED_GROUP if self.adaptive else _WIDEST) if self.ordered else width
+
+        # Algorithm 1
+        directions, origin_fails = yield from self._first_direction(space, search, fitted)
+        elsewhere = False
+        with suppress(BudgetExhausted):
+            for done in range(0, self.samples, group):
+                current = directions[-1]
+                u = rng.standard_normal((min(group, self.samples - done), space.dim))
+                lines = [current.line_through(point) for point in u]
+                yield from self._solve(lines, current, search, width)
+                if self.adaptive and (closer := _closer_direction(lines, current, origin_fails)):
+                    directions.append(closer)
+            if self.checks and (beta := self._estimate(directions).beta) < math.inf:
+                yield from find_further_roots([line for d in directions for line in d.lines], search, beta)
+                elsewhere = yield from fails_elsewhere(directions[-1].alpha, beta, self.samples, rng)
+
+        estimate = self._estimate(directions)
+        if elsewhere:
+            warning = (
+                "g also fails at right angles to the direction, where lines seldom go, so pf may be far too low. "
+                "The direction is poor, or there is a second failure region: try another method."
+            )
+            return replace(estimate, status="not_converged", warnings=(*estimate.warnings, warning))
+        return estimate
+
+    def _first_direction(
+        self, space: Space, search: Search, fitted: bool
+    ) -> Steps[tuple[list[Direction], bool]]:
+        at_origin = float((yield np.zeros((1, space.dim)))[0])
+        if self.direction == "gradient":
+            vector = yield from descent(space.dim, at_origin, fitted)
+            vector = vector if vector.any() else np.ones(space.dim)
+        else:
+            vector = np.array(self.direction)
+        axis = Line(np.zeros(space.dim), unit(vector))
+        axis.add(0.0, at_origin)
+        yield from search.axis(axis, math.nan)
+        root = axis.nearest()
+        first = Direction(axis.direction, root.t, root.slope) if root else Direction(axis.direction)
+        return [first], at_origin <= 0
+
+    def _solve(self, lines: list[Line], direction: Direction, search: Search, width: int) -> Steps[None]:
+        """Search the lines, `width` at a time, and add them to their direction."""
+        solved: list[Line] = []
+        for batch in _nearest_first(lines, width) if self.ordered else [lines]:
+            starts = [_warm_start(line, solved, direction.root) for line in batch]
+
+            def searching(line: Line, start: float) -> Steps[None]:
+                return search.line(line, start, direction.slope, abs(direction.root))
+
+            try:
+                yield from lockstep(map(searching, batch, starts))
+            except BudgetExhausted:
+                # Finish what can be finished, in the order drawn: the lines that end first are no fair sample.
+                for line, start in zip(batch, starts, strict=True):
+                    yield from searching(line, start)
+                    direction.lines.append(line)
+                raise
+            direction.lines += batch
+            solved += batch
+            for line in batch:
+                if len(line.roots) == 1 and not line.roots[0].slope * direction.slope < 0:
+                    direction.slope = line.roots[0].slope
+
+    def _log_weights(self, counts: Array, distances: Array) -> Array:
+        """The weight of each direction's estimate, up to a factor."""
+        return np.asarray(np.log(counts))  # Eq. 11
+
+    def _estimate(self, directions: list[Direction]) -> Estimate:
+        used = [direction for direction in directions if direction.lines]
+        if not used:
+            return Estimate()
+        lines = [line for direction in used for line in direction.lines]
+        counts, distances = np.array([len(d.lines) for d in used]), np.array([d.root for d in used])
+        log_weights = self._log_weights(counts, np.abs(distances))
+        log_weights -= logsumexp(log_weights)
+        of_lines = np.repeat(log_weights - np.log(counts), counts)
+        estimate, p = combine(lines, of_lines)  # Eqs. 10 and 12
+        with np.errstate(invalid="ignore"):
+            history = np.cumsum(np.exp(of_lines) * p) / np.cumsum(np.exp(of_lines))
+        details = {
+            "directions": np.array([direction.alpha for direction in used]),
+            "direction_distance": distances,
+            "direction_lines": counts,
+            "direction_weight": np.exp(log_weights),
+            "line_distance": np.array([root.t if (root := line.nearest()) else math.inf for line in lines]),
+            "line_roots": np.array([len(line.roots) for line in lines]),
+            "line_pf": p,
+            "history_pf": history,
+        }
+        return replace(estimate, details=details)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ALS(LS):
+    """Advanced line sampling: turns towards each closer failure point that it finds (Eq. 9). Settings as `LS`."""
+
+    name = "als"
+    adaptive = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class CLS(ALS):
+    """Combination line sampling: `ALS` with more weight on the better directions (Eq. 12). Settings as `LS`."""
+
+    name = "cls"
+
+    def _log_weights(self, counts: Array, distances: Array) -> Array:
+        if np.isinf(distances).all():  # Eq. 20 is 0 / 0
+            return super()._log_weights(counts, distances)
+        return np.asarray(np.log(counts) + log_ndtr(-distances))  # Eq. 20
+
+
+def _closer_direction(lines: list[Line], current: Direction, origin_fails: bool) -> Direction | None:
+    """Eq. 8: towards the lines' closest point on the limit state, if that beats the current direction's."""
+    found = [(line.point(root.t), root) for line in lines if (root := line.nearest())]
+    if not found:
+        return None
+    point, root = min(found, key=lambda item: item[0] @ item[0])
+    c = float(np.linalg.norm(point))
+    if not 0 < c < abs(current.root) * (1 - 1e-9):
+        return None
+    sign = -1 if origin_fails else 1  # the direction always leads from safe to failed
+    return Direction(sign * point / c, sign * c, -abs(root.slope))
+
+
+def _nearest_first(lines: list[Line], width: int) -> list[list[Line]]:
+    """Batches of lines, along a path that starts at the origin and always goes to the nearest line left."""
+    bases = np.array([line.base for line in lines])
+    left, here, path = list(range(len(lines))), np.zeros(bases.shape[1]), []
+    while left:
+        path.append(left.pop(int(np.argmin(np.linalg.norm(bases[left] - here, axis=1)))))
+        here = bases[path[-1]]
+    return [[lines[i] for i in path[first : first + width]] for first in range(0, len(path), width)]
+
+
+def _warm_start(line: Line, solved: list[Line], at_origin: float) -> float:
+    """The root of the nearest line that has one, which may be the line through the origin."""
+    known = [(other.base, root.t) for other in solved if (root := other.nearest())]
+    if not known:
+        return at_origin
+    known += [(np.zeros_like(line.base), at_origin)] * math.isfinite(at_origin)
+    bases, roots = zip(*known, strict=True)
+    return float(roots[int(np.argmin(np.linalg.norm(np.array(bases) - line.base, axis=1)))])

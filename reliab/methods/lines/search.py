@@ -1,0 +1,75 @@
+"""How much of each line to search, and by which means."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from reliab.numerics.arrays import Steps
+from reliab.numerics.fit import fit
+from reliab.numerics.line import Line
+from reliab.numerics.roots import TOLERANCE, follow, refine, scan
+
+_BLIND_REACH = 8.0  # how far to scan while no failure is known
+_BLIND_START = 3.0
+_FURTHEST = 20.0  # no search goes further; Phi(-20) = 3e-89
+_NOISY_TOLERANCE = 0.02
+
+
+def reach(beta: float, share: float = 1e-3) -> float:
+    """The distance beyond which lies only `share` of the probability Phi(-beta)."""
+    return float(-ndtri_exp(log_ndtr(-beta) + np.log(share))) if math.isfinite(beta) else _BLIND_REACH
+
+
+@dataclass
+class Search:
+    polynomial: tuple[int, int] | None  # (points, degree) of the fit, or None for the root finder
+    scan_all: bool
+
+    def axis(self, line: Line, slope: float) -> Steps[None]:
+        """Search the line through the origin in full, and learn from it whether lines have several roots."""
+        yield from follow(line, 0.0, slope, _FURTHEST)
+        if not line.brackets():
+            yield from scan(line, _BLIND_REACH)
+            yield from follow(line, 0.0, slope, _FURTHEST)
+        yield from refine(line, 0.5 if self.polynomial else TOLERANCE)
+        if root := line.nearest():
+            far = reach(abs(root.t))
+            yield from scan(line, far)
+            yield from refine(line, 0.5 if self.polynomial else TOLERANCE)
+            self.scan_all |= self.count_roots(line, far) > 1
+            if self.polynomial and not self.scan_all:
+                yield from fit(line, root.t, _FURTHEST, *self.polynomial)
+
+    def line(self, line: Line, start: float, slope: float, beta: float) -> Steps[None]:
+        """Find the root near `start`, and scan the line if that is not the single root that `slope` foretells."""
+        start = start if math.isfinite(start) else _BLIND_START
+        limit = min(max(10.0, abs(start) + 5), _FURTHEST + 5)
+        if not (
+            self.polynomial and not self.scan_all and (yield from fit(line, start, limit, *self.polynomial))
+        ):
+            yield from follow(line, start, slope, limit)
+            yield from self._refine(line)
+        if self.scan_all or len(line.roots) != 1 or line.roots[0].enters == (slope > 0):
+            yield from self.scan(line, reach(beta))
+
+    def scan(self, line: Line, far: float) -> Steps[None]:
+        yield from scan(line, far)
+        if not (self.polynomial and len(line.roots) == len(line.brackets()) and self.agrees(line)):
+            yield from self._refine(line)
+
+    def _refine(self, line: Line) -> Steps[None]:
+        return refine(line, _NOISY_TOLERANCE if self.polynomial else TOLERANCE)
+
+    def agrees(self, line: Line) -> bool:
+        """Whether the roots account for both outermost values of the line."""
+        return all(line.fails_at(line.t[end]) == (line.g[end] <= 0) for end in (0, -1))
+
+    def count_roots(self, line: Line, far: float) -> int:
+        """The roots within `far`. Noise makes g cross 0 back and forth around one root, which counts once."""
+        places = [root.t for root in line.roots if abs(root.t) < far]
+        if not self.polynomial:
+            return len(places)
+        clusters = np.split(np.array(places), np.flatnonzero(np.diff(places) > 1) + 1)
+        return sum(1 if len(cluster) % 2 else min(len(cluster), 2) for cluster in clusters)

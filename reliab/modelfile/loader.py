@@ -1,0 +1,225 @@
+"""From a model file to a problem. A built-in model is a model file like any other."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from reliab.errors import InputError, under, unknown
+from reliab.modelfile.python_file import PythonFile
+from reliab.modelfile.reader import Document
+from reliab.paths import CONF
+from reliab.problem.expression import Expression, constants
+from reliab.problem.families import FAMILIES
+from reliab.problem.marginal import Marginal
+from reliab.problem.problem import Probability, Problem
+from reliab.problem.scipy_marginal import Scipy
+from reliab.validation import Settings, check
+
+SUFFIXES = (".yaml", ".yml")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ModelFile(Settings):
+    inputs: dict[str, Any]
+    correlation: list[Any] | None = None
+    parameters: dict[str, Any] | None = None
+    limit_state: Any = None
+    python: str | None = None
+    vectorized: bool = False
+    first_passage: dict[str, Any] | None = None
+    form: str = "auto"
+    references: list[Any] | None = None
+    description: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Reference(Settings):
+    pf: Probability
+    parameters: dict[str, Any] = field(default_factory=dict)
+    source: str = ""
+
+
+def load_problem(name_or_path: str | os.PathLike[str], /, **changes: Any) -> Problem:
+    """A built-in model by its name, or a model file by a path that ends in .yaml or .yml.
+
+    Keywords change the file's entries, as `model.KEY=` does on the command line:
+    `load_problem("oscillator", parameters={"threshold": 0.8}, form="full")`.
+    """
+    return read_model(find_model(name_or_path), changes)
+
+
+def named_models(folder: Path) -> dict[str, Path]:
+    return {file.stem: file for file in sorted((folder / "model").glob("*")) if file.suffix in SUFFIXES}
+
+
+def find_model(name_or_path: str | os.PathLike[str], config_dir: Path | None = None) -> Path:
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"a model is a name or a path; got {name_or_path!r}.")
+    name = os.fspath(name_or_path)
+    if name.lower().endswith(SUFFIXES):
+        return Path(name).expanduser()
+    built_in, users = named_models(CONF), named_models(config_dir) if config_dir else {}
+    if name in users and name in built_in and users[name].resolve() != built_in[name]:
+        raise InputError(f"{users[name]} has the name of a built-in model. Rename it, or give its path.")
+    if name not in built_in | users:
+        raise InputError(unknown("model", name, built_in | users) + " A model file's path ends in .yaml.")
+    return (built_in | users)[name]
+
+
+def read_model(path: Path, changes: Mapping[str, Any]) -> Problem:
+    document = Document(path)
+    try:
+        original = _ModelFile.from_mapping(document.data)
+        for name in check(dict[str, Any], changes.get("parameters", {}), "parameters"):
+            if name not in (original.parameters or {}):
+                raise InputError(unknown("parameter", name, original.parameters or {}), ("parameters", name))
+        file = _ModelFile.from_mapping(_merge(document.data, changes))
+        parameters = {
+            name: _parameter(name, value, original) for name, value in (file.parameters or {}).items()
+        }
+        # A reference is for the model as written: any change but its parameters or its form voids it.
+        same_model = all(
+            getattr(file, key) == getattr(original, key) for key in set(changes) - {"parameters", "form"}
+        )
+        reference = _reference(original.references or [], parameters)
+        return _build(file, path, parameters, reference if same_model else None)
+    except InputError as error:
+        if error.key and _is_changed(changes, error.key):
+            raise InputError(error.message, ("model", *error.key)) from None
+        raise document.locate(error) from None
+
+
+def _merge(base: Any, changes: Any) -> Any:
+    if isinstance(base, Mapping) and isinstance(changes, Mapping):
+        return {**base, **{key: _merge(base.get(key), value) for key, value in changes.items()}}
+    return changes
+
+
+def _is_changed(changes: Any, key: Sequence[str | int]) -> bool:
+    if not key or not isinstance(changes, Mapping):
+        return True
+    return key[0] in changes and _is_changed(changes[key[0]], key[1:])
+
+
+def _parameter(name: str, value: Any, original: _ModelFile) -> Any:
+    with under("parameters", name):
+        if isinstance(value, str) and re.fullmatch(r"[-+]?[0-9.]*,[0-9,.]+([eE][-+]?[0-9]+)?", value):
+            raise InputError(f"'{value}' is not a number. Write decimals with a point: 1.5.")
+        if value is None or (isinstance(value, float) and math.isnan(value)):
+            raise InputError("has no value.")
+        if isinstance(value, str) and isinstance((original.parameters or {})[name], int | float):
+            return check(float, value)
+    return value
+
+
+def _reference(entries: list[Any], parameters: dict[str, Any]) -> float | None:
+    found = None
+    for row, entry in enumerate(entries):
+        with under("references", row):
+            reference = _Reference.from_mapping(entry)
+            if set(reference.parameters) != set(parameters):
+                names = ", ".join(parameters) or "none"
+                raise InputError(f"must give the value of every parameter that it holds for ({names}).")
+        if all(_equal(value, parameters[name]) for name, value in reference.parameters.items()):
+            found = reference.pf
+    return found
+
+
+def _equal(written: Any, value: Any) -> bool:
+    return bool(written == (value.tolist() if hasattr(value, "tolist") else value))
+
+
+def _build(file: _ModelFile, path: Path, parameters: dict[str, Any], reference: float | None) -> Problem:
+    inputs = {}
+    for name, entry in file.inputs.items():
+        with under("inputs", name):
+            inputs[name] = _marginal(entry, parameters)
+    common: dict[str, Any] = {
+        "correlation": file.correlation,
+        "parameters": parameters,
+        "reference": reference,
+        "name": path.stem,
+    }
+    if file.first_passage is not None:
+        if file.python or file.limit_state is not None or file.vectorized:
+            raise InputError("takes the place of python, vectorized and limit_state.", ("first_passage",))
+        return _first_passage(file, path, inputs, common)
+    if file.form != "auto":
+        raise InputError("only a first_passage model has a choice of forms.", ("form",))
+    if isinstance(file.limit_state, bool) or not isinstance(file.limit_state, str | int | float | None):
+        raise InputError("must be an expression, such as R - S.", ("limit_state",))
+    expression = None if file.limit_state is None else str(file.limit_state)
+    if file.python is None:
+        if expression is None:
+            raise InputError("the model needs a limit_state, or a python function that returns g.")
+        return Problem(inputs, expression, **common)
+    with under("python"):
+        function = PythonFile(file.python, path.parent)
+    try:
+        if expression is None:
+            return Problem(inputs, function, vectorized=file.vectorized, **common)
+        return Problem(inputs, expression, model=function, vectorized=file.vectorized, **common)
+    except InputError as error:
+        if error.key == ("limit_state" if expression is None else "model",):
+            raise InputError(error.message, ("python",)) from None
+        raise
+
+
+def _first_passage(
+    file: _ModelFile, path: Path, inputs: dict[str, Marginal], common: dict[str, Any]
+) -> Problem:
+    from reliab.dynamics.first_passage import FirstPassage, Passage
+
+    given = dict(file.first_passage or {})
+    with under("first_passage"):
+        with under("system"):
+            system = PythonFile(check(str, given.pop("system", "")), path.parent)
+        words = {"barrier": given.pop("barrier")} if "barrier" in given else {}
+        passage = Passage.from_mapping(_numbers(given, common["parameters"]) | words)
+    return FirstPassage(inputs, system, passage, form=file.form, **common)  # type: ignore[arg-type]
+
+
+def _marginal(entry: Any, parameters: dict[str, Any]) -> Marginal:
+    if not isinstance(entry, dict):
+        raise InputError(
+            "must look like {distribution: normal, mean: 0, std: 1}. Constants go in parameters."
+        )
+    given = dict(entry)
+    name = given.pop("distribution", None)
+    if not isinstance(name, str):
+        raise InputError(f"needs a distribution: {', '.join(FAMILIES)} or scipy.NAME.")
+    given = _numbers(given, parameters)
+    if name.lower() in FAMILIES:
+        return FAMILIES[name.lower()](**given)
+    if not name.startswith("scipy."):
+        raise InputError(unknown("distribution", name, [*FAMILIES, "scipy.NAME"]), ("distribution",))
+
+    import scipy.stats
+
+    family = getattr(scipy.stats, name.removeprefix("scipy.").removeprefix("stats."), None)
+    if not isinstance(family, scipy.stats.rv_continuous):
+        raise InputError(f"scipy.stats has no continuous distribution '{name}'.", ("distribution",))
+    options = {key: given.pop(key) for key in ("size", "truncate", "censor") if key in given}
+    shapes = (family.shapes or "").replace(",", " ").split()
+    if not set(shapes) <= set(given) <= {*shapes, "loc", "scale"}:
+        raise InputError(f"{name} takes {', '.join([*shapes, 'loc'])} and scale; got {', '.join(given)}.")
+    return Scipy(family(**{key: check(float, value, key) for key, value in given.items()}), **options)
+
+
+def _numbers(value: Any, parameters: dict[str, Any]) -> Any:
+    """`value` with each text in it evaluated as an expression of the parameters."""
+    if isinstance(value, str):
+        return float(Expression(value)(constants(parameters))[0])
+    if isinstance(value, list):
+        return [_numbers(item, parameters) for item in value]
+    if isinstance(value, dict):
+        numbers = {}
+        for key, item in value.items():
+            with under(key):
+                numbers[key] = _numbers(item, parameters)
+        return numbers
+    return value

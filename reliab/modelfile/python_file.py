@@ -1,0 +1,144 @@
+"""A function in a user's Python file, which travels to workers as source with the local modules it imports.
+
+Each model's modules live in a private package, so two models may both have a `helper.py`.
+"""
+
+import ast
+import builtins
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from reliab.errors import InputError, unknown
+from reliab.problem.fingerprint import digest
+
+_MAIN = "__model__"  # the file's own module, whose file name need not be an identifier
+
+
+class PythonFile:
+    """The function that `file.py:function` names."""
+
+    def __init__(self, spec: str, folder: Path) -> None:
+        file, _, self._name = spec.rpartition(":")
+        if not (file.endswith(".py") and self._name.isidentifier()):
+            raise InputError(f"must look like model.py:function; got '{spec}'.")
+        self._path = (folder / file.replace("\\", "/")).resolve()
+        self._sources: dict[str, tuple[str, bytes]] = {}  # module: (file within the folder, content)
+        self._gather(_MAIN, self._path)
+        self.__signature__ = inspect.signature(self._function)
+
+    def _gather(self, module: str, file: Path) -> None:
+        try:
+            source = file.read_bytes() if file.name != "__init__.py" or file.exists() else b""
+            tree = ast.parse(source, file.name)
+        except OSError as error:
+            raise InputError(f"cannot read {file}: {error.strerror}.") from None
+        except (SyntaxError, ValueError) as error:
+            raise InputError(f"{file.name} is not valid Python: {error}.") from None
+        self._sources[module] = (file.relative_to(self._path.parent).as_posix(), source)
+        package = module if file.name == "__init__.py" else module.rpartition(".")[0]
+        for imported in _imports(tree, package):
+            found = _local_file(self._path.parent, imported)
+            parent = imported.rpartition(".")[0]
+            if found and imported not in self._sources and (not parent or parent in self._sources):
+                self._gather(imported, found)
+
+    @cached_property
+    def _function(self) -> Callable[..., Any]:
+        package = "_reliab_model_" + digest(repr((self._path, self._sources)).encode())
+        if package not in sys.modules:
+            sys.meta_path.insert(0, _Importer(package, self._path.parent, self._sources))
+        try:
+            module = import_module(f"{package}.{_MAIN}")
+        except (Exception, SystemExit) as error:
+            frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(self._path)]
+            line = f", line {frames[-1].lineno}" if frames else ""
+            raise InputError(
+                f"importing {self._path.name}{line} raised {type(error).__name__}: {error}"
+            ) from None
+        function: Callable[..., Any] | None = getattr(module, self._name, None)
+        if not callable(function):
+            defined = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__]
+            raise InputError(unknown(f"function in {self._path.name},", self._name, defined))
+        return function
+
+    def __call__(self, /, **arguments: Any) -> Any:
+        return self._function(**arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_name": self._name, "_path": self._path, "_sources": self._sources}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        _ = self._function  # a failed import is a fault of the worker, and must not pass for a failed call
+
+    def _fingerprint(self) -> dict[str, str]:
+        files = {file: digest(source.replace(b"\r\n", b"\n")) for file, source in self._sources.values()}
+        return {"function": f"{self._path.name}:{self._name}", **files}
+
+
+def _imports(tree: ast.AST, package: str) -> Iterator[str]:
+    """Every module that the code may import, parents first."""
+    for node in ast.walk(tree):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import | ast.ImportFrom) else []
+        if isinstance(node, ast.ImportFrom):
+            parents = package.split(".") if package and node.level else []
+            base = parents[: len(parents) + 1 - node.level] + ([node.module] if node.module else [])
+            names = [".".join([*base, name]) for name in names]
+        for name in names:
+            parts = name.split(".")
+            yield from (".".join(parts[:n]) for n in range(1, len(parts) + 1))
+
+
+def _local_file(folder: Path, module: str) -> Path | None:
+    path = folder.joinpath(*module.split("."))
+    for file in (path / "__init__.py", path.with_name(f"{path.name}.py")):
+        if file.is_file():
+            return file
+    # A plain folder is a package too, unless an installed one has its name.
+    if path.is_dir() and any(path.glob("*.py")) and ("." in module or not _installed(module)):
+        return path / "__init__.py"
+    return None
+
+
+def _installed(module: str) -> bool:
+    from importlib.util import find_spec
+
+    spec = find_spec(module)
+    return spec is not None and spec.origin is not None
+
+
+class _Importer(MetaPathFinder, Loader):
+    def __init__(self, package: str, folder: Path, sources: Mapping[str, tuple[str, bytes]]) -> None:
+        self._package, self._folder = package, folder
+        self._sources = {f"{package}.{module}": source for module, source in sources.items()}
+        self._sources[package] = ("__init__.py", b"")
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
+        if name not in self._sources:
+            return None
+        return ModuleSpec(name, self, is_package=self._sources[name][0].endswith("__init__.py"))
+
+    def exec_module(self, module: ModuleType) -> None:
+        file, source = self._sources[module.__name__]
+        module.__file__ = str(self._folder / file)
+        vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
+        exec(compile(source, module.__file__, "exec"), vars(module))
+
+    def _import(
+        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> ModuleType:
+        """`import` as the user's modules see it: their neighbours first."""
+        top = f"{self._package}.{name.partition('.')[0]}"
+        if level or top not in self._sources:
+            return builtins.__import__(name, globals, locals, fromlist, level)
+        module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)
+        return module if fromlist else sys.modules[top]

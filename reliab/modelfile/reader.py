@@ -1,0 +1,101 @@
+"""Reads YAML into plain data, and remembers the line of every key.
+
+PyYAML parses the structure. The scalars are read here, since its YAML 1.1 rules take `1e-3` for text, `010`
+for 8 and `no` for false.
+"""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from reliab.errors import InputError
+
+MAX_BYTES = 4_000_000
+MAX_DEPTH = 30
+MAX_VALUES = 1_000_000  # after aliases are expanded
+
+Key = tuple[str | int, ...]
+
+_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
+_FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_INFINITIES = {".inf": float("inf"), "+.inf": float("inf"), "-.inf": float("-inf")}
+
+
+def decode(data: bytes) -> str:
+    """Text as editors save it: UTF-8, UTF-16 or UTF-32 by its byte-order mark, else Windows' code page."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", errors="replace")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+class Document:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lines: dict[Key, int] = {}
+        try:
+            with path.open("rb") as file:
+                content = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise InputError(f"cannot read the model file {path}: {error.strerror}.") from None
+        if len(content) > MAX_BYTES:
+            raise InputError(f"{path} is larger than {MAX_BYTES:,} bytes. Keep bulk data in other files.")
+        try:
+            self.data = self._convert(yaml.compose(decode(content), Loader=yaml.BaseLoader), ())
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}.") from None
+        except yaml.YAMLError:
+            raise InputError(f"{path} is not a text file. Save it as UTF-8.") from None
+        except RecursionError:
+            raise InputError(f"{path} is nested more than {MAX_DEPTH} levels deep.") from None
+        except InputError as error:
+            raise self.locate(error) from None
+
+    def locate(self, error: InputError) -> InputError:
+        """The error with the file and line of its key in front."""
+        known = [error.key[:n] for n in range(len(error.key), 0, -1) if error.key[:n] in self._lines]
+        return InputError(f"{self.path}{f', line {self._lines[known[0]]}' if known else ''}: {error}")
+
+    def _convert(self, node: yaml.Node | None, key: Key) -> Any:
+        if len(key) > MAX_DEPTH or len(self._lines) > MAX_VALUES:
+            raise InputError(f"has more than {MAX_DEPTH} levels or {MAX_VALUES:,} values.", key[:1])
+        if isinstance(node, yaml.SequenceNode):
+            self._lines.update({(*key, i): item.start_mark.line + 1 for i, item in enumerate(node.value)})
+            return [self._convert(item, (*key, i)) for i, item in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, key)
+        return None if node is None else node.value if getattr(node, "style", None) else _scalar(node.value)
+
+    def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        for name_node, value in node.value:
+            if not isinstance(name_node, yaml.ScalarNode):
+                raise InputError("a key must be a name.", key)
+            name = name_node.value
+            self._lines[(*key, name)] = name_node.start_mark.line + 1
+            if name in own:
+                raise InputError("is given twice. Keep one.", (*key, name))
+            if node.flow_style and _FLOAT.fullmatch(name) and value.value == "":
+                raise InputError("looks like the rest of a number. Write 1.5, not 1,5.", (*key, name))
+            own[name] = self._convert(value, (*key, name))
+        merged = own.pop("<<", {})
+        if not isinstance(merged, dict):
+            raise InputError("can merge one mapping only.", (*key, "<<"))
+        return merged | own
+
+
+def _scalar(text: str) -> Any:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text):
+        return float(text)
+    return (_WORDS | _INFINITIES).get(text.lower(), text)

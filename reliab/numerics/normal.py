@@ -1,0 +1,46 @@
+"""The standard normal distribution, accurate in both tails."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+
+from reliab.numerics.arrays import Array
+
+U_MAX = 37.0  # a little further, Phi(-u) underflows
+
+
+def log_pdf(u: Array | float) -> Array:
+    return np.asarray(-0.5 * np.square(u) - 0.5 * np.log(2 * np.pi))
+
+
+def log_between(low: Array | float, high: Array | float) -> Array:
+    """log P[low < U < high]."""
+    mirror = np.asarray(low) > 0
+    near, far = log_ndtr(np.where(mirror, -low, high)), log_ndtr(np.where(mirror, -high, low))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(far < near, near + np.log(-np.expm1(far - near)), -np.inf)
+
+
+def truncate(u: Array, low: float, high: float) -> Array:
+    """The quantile at Phi(u) of a standard normal variable confined to [low, high]."""
+    mass = log_between(low, high)
+    below = np.logaddexp(log_ndtr(low), mass + log_ndtr(u))
+    above = np.logaddexp(log_ndtr(-high), mass + log_ndtr(-u))
+    return np.asarray(np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above)))
+
+
+def quantile(u: Array, ppf: Callable[[Array], Array], isf: Callable[[Array], Array]) -> Array:
+    """F^-1(Phi(u)), through whichever tail probability is the small one."""
+    tail = ndtr(-np.minimum(np.abs(u), U_MAX))
+    upper = u > 0
+    x = np.empty(u.shape)
+    for side, inverse in ((upper, isf), (~upper, ppf)):
+        if side.any():
+            x[side] = inverse(tail[side])
+    return x
+
+
+def score(cdf: Array, sf: Array) -> Array:
+    """The u with Phi(u) = cdf = 1 - sf, from the smaller of the two."""
+    return np.asarray(np.where(cdf < sf, 1, -1) * ndtri(np.minimum(cdf, sf)))

@@ -1,0 +1,1 @@
+"""Random inputs, the transform from standard normal space, and limit states."""

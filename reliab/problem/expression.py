@@ -1,0 +1,235 @@
+"""Arithmetic over a fixed list of functions. The text is parsed and interpreted, never executed.
+
+Every value is an array of shape (points, size), with size 1 for a scalar.
+"""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from reliab.errors import InputError, unknown
+from reliab.numerics.arrays import Array
+
+MAX_LENGTH = 100_000
+
+Operation = Callable[..., Array]
+
+
+def _over_elements(function: Operation) -> Operation:
+    return lambda x: function(x, axis=1, keepdims=True)
+
+
+def _extreme(function: np.ufunc) -> Operation:
+    """Of one vector's elements, or element by element among several arguments."""
+    return lambda *x: reduce(function, x) if len(x) > 1 else function.reduce(x[0], axis=1, keepdims=True)
+
+
+def _comparison(function: np.ufunc) -> Operation:
+    # NaN must stay NaN: a failed call that compared as false would pass for a result.
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, function(a, b))
+
+
+def _where(condition: Array, a: Array, b: Array) -> Array:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, a, b))
+
+
+_ELEMENTWISE = (
+    "abs sqrt cbrt exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh floor ceil sign"
+)
+
+# name: (number of arguments, or None for any; operation)
+FUNCTIONS: dict[str, tuple[int | None, Operation]] = {
+    **{name: (1, getattr(np, name)) for name in _ELEMENTWISE.split()},
+    **{name: (1, _over_elements(getattr(np, name))) for name in ("sum", "prod", "mean")},
+    "norm": (1, _over_elements(np.linalg.norm)),
+    "min": (None, _extreme(np.minimum)),
+    "max": (None, _extreme(np.maximum)),
+    "atan2": (2, np.atan2),
+    "hypot": (2, np.hypot),
+    "where": (3, _where),
+    "erf": (1, special.erf),
+    "Phi": (1, special.ndtr),
+    "log_Phi": (1, special.log_ndtr),
+    "Phi_inv": (1, special.ndtri),
+}
+_OPERATORS: dict[type, Operation] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: _comparison(np.less),
+    ast.LtE: _comparison(np.less_equal),
+    ast.Gt: _comparison(np.greater),
+    ast.GtE: _comparison(np.greater_equal),
+}
+_CONSTANTS = {"pi": np.pi}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
+    r"|(?P<sign>\*\*|<=|>=|[-+*/^()\[\],:<>])|(?P<other>\S)"
+)
+
+
+class Expression:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.names: list[str] = []  # the variables that it uses
+        self._words: list[str] = []
+        # In postfix order: a variable's name, a constant, or (operation, number of operands).
+        self._program: list[str | Array | tuple[Operation, int]] = []
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"an expression may have at most {MAX_LENGTH:,} characters. Use a Python model.")
+        try:
+            tree = ast.parse(" ".join(map(self._translate, _TOKEN.finditer(text))), mode="eval").body
+            self._compile(tree)
+        except SyntaxError:
+            raise InputError(
+                f"cannot read {self._quoted}. Check its brackets, and write 2*x for 2x."
+            ) from None
+        except (RecursionError, MemoryError):
+            raise InputError("the expression is nested too deeply. Use vectors, or a Python model.") from None
+        if isinstance(tree, ast.Compare):
+            raise InputError(f"{self._quoted} is a comparison. Give a margin such as R - S; <= 0 is failure.")
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Expression, (self.text,)
+
+    @property
+    def _quoted(self) -> str:
+        return repr(self.text if len(self.text) <= 80 else self.text[:77] + "...")
+
+    def _translate(self, token: re.Match[str]) -> str:
+        """Python's spelling of a token. Names become placeholders, so that `lambda` may be one."""
+        word = token.group()
+        if token.lastgroup == "other":
+            raise InputError(f"{self._quoted} has a {word!r}, which an expression cannot hold.")
+        if token.lastgroup == "sign":
+            return "**" if word == "^" else word
+        if token.lastgroup == "number":
+            if np.isinf(float(word)):
+                raise InputError(f"the number {word[:20]} is too large.")
+            return repr(float(word))
+        self._words.append(word)
+        return f"w{len(self._words) - 1}"
+
+    def _compile(self, node: ast.expr) -> None:
+        # Walk down the left side in a loop, since a sum of a thousand terms is a thousand levels deep.
+        chain: list[ast.BinOp] = []
+        while isinstance(node, ast.BinOp):
+            chain.append(node)
+            node = node.left
+        self._compile_term(node)
+        for link in reversed(chain):
+            self._compile(link.right)
+            self._program.append((_OPERATORS[type(link.op)], 2))
+
+    def _compile_term(self, node: ast.expr) -> None:
+        match node:
+            case ast.Constant(value=float(value)):
+                self._program.append(np.full((1, 1), value))
+            case ast.Name():
+                name = self._words[int(node.id[1:])]
+                self.names += [name] * (name not in self.names)
+                self._program.append(name)
+            case ast.UnaryOp():
+                self._apply(_OPERATORS[type(node.op)], [node.operand])
+            case ast.Compare(ops=[sign], comparators=[right]) if type(sign) in _OPERATORS:
+                self._apply(_OPERATORS[type(sign)], [node.left, right])
+            case ast.Call(func=ast.Name(id=placeholder), keywords=[]):
+                name = self._words[int(placeholder[1:])]
+                if name not in FUNCTIONS:
+                    raise InputError(unknown("function", name, FUNCTIONS))
+                count, operation = FUNCTIONS[name]
+                if not node.args or count not in (None, len(node.args)):
+                    raise InputError(
+                        f"{name} takes {count or 'one or more'} argument(s); got {len(node.args)}."
+                    )
+                self._apply(operation, node.args)
+            case ast.Subscript(slice=ast.Slice(lower=lower, upper=upper, step=None)):
+                self._apply(_part(_index(lower), _index(upper)), [node.value])
+            case ast.Subscript():
+                self._apply(_element(_index(node.slice) or 0), [node.value])
+            case ast.Tuple():
+                raise InputError(f"{self._quoted} has a stray comma. Write decimals with a point: 1.5.")
+            case _:
+                raise SyntaxError
+
+    def _apply(self, operation: Operation, operands: list[ast.expr]) -> None:
+        for operand in operands:
+            self._compile(operand)
+        self._program.append((operation, len(operands)))
+
+    def __call__(self, values: Mapping[str, Array]) -> Array:
+        """The value at each point, of shape (points,), or (1,) where it depends on none."""
+        stack: list[Array] = []
+        with np.errstate(all="ignore"):
+            for step in self._program:
+                if isinstance(step, tuple):
+                    operation, count = step
+                    try:
+                        stack[-count:] = [operation(*stack[-count:])]
+                    except InputError:
+                        raise
+                    except ValueError:
+                        raise InputError(f"{self._quoted} combines vectors of different sizes.") from None
+                elif not isinstance(step, str):
+                    stack.append(step)
+                elif step in values:
+                    stack.append(values[step])
+                elif step in _CONSTANTS:
+                    stack.append(np.full((1, 1), _CONSTANTS[step]))
+                else:
+                    raise InputError(unknown("name", step, values))
+        if stack[0].shape[1] != 1:
+            raise InputError(f"{self._quoted} gives a vector. Reduce it with sum, min, max or an index.")
+        return stack[0][:, 0]
+
+
+def _index(node: ast.expr | None) -> int | None:
+    match node:
+        case None:
+            return None
+        case ast.Constant(value=float(value)) if value.is_integer():
+            return int(value)
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=float(value))) if value.is_integer():
+            return -int(value)
+    raise InputError("an index must be a whole number, such as w[0], or a range, such as w[1:3].")
+
+
+def _element(index: int) -> Operation:
+    def take(x: Array) -> Array:
+        if not -x.shape[1] <= index < x.shape[1]:
+            raise InputError(f"index {index} is outside a vector of size {x.shape[1]}. Indices start at 0.")
+        return x[:, index, None]
+
+    return take
+
+
+def _part(start: int | None, stop: int | None) -> Operation:
+    def take(x: Array) -> Array:
+        part = x[:, start:stop]
+        if part.shape[1] == 0 or max(abs(start or 0), abs(stop or 0)) > x.shape[1]:
+            raise InputError(f"the range of indices is empty or outside a vector of size {x.shape[1]}.")
+        return part
+
+    return take
+
+
+def constants(parameters: Mapping[str, Any]) -> dict[str, Array]:
+    """The parameters that an expression can use: numbers and vectors."""
+    usable = {}
+    for name, value in parameters.items():
+        try:
+            array = np.asarray(value)
+        except ValueError:
+            continue
+        if array.dtype.kind in "biuf" and array.ndim <= 1 and array.size:
+            usable[name] = array.astype(float).reshape(1, -1)
+    return usable

@@ -1,0 +1,94 @@
+"""What all marginal distributions share: vectors, truncation and censoring."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from reliab.errors import InputError
+from reliab.numerics import normal
+from reliab.numerics.arrays import Array
+from reliab.validation import Count, check
+
+Bounds = Sequence[float | None]
+
+
+class Marginal(ABC):
+    """One random input, or with `size` a vector of that many with the same distribution.
+
+    `truncate=(low, high)` removes the probability outside the bounds and rescales the rest.
+    `censor=(low, high)` moves it onto the bounds. None leaves a side open. The distribution's parameters,
+    mean and std too, describe it before either.
+    """
+
+    def __init__(self, size: int | None, truncate: Bounds | None, censor: Bounds | None) -> None:
+        self.size: int | None = check(Count | None, size, "size")
+        if truncate is not None and censor is not None:
+            raise InputError("give truncate or censor, not both.")
+        self._cut = "truncate" if truncate is not None else "censor" if censor is not None else None
+        self._bounds = _bounds(truncate if censor is None else censor, self._cut or "")
+        self._window = (-np.inf, np.inf)  # the bounds in the standard normal space of the uncut variable
+        if self._cut:
+            with np.errstate(all="ignore"):
+                low, high = (
+                    b if np.isinf(b) else float(self._to_normal(np.array([b]))[0]) for b in self._bounds
+                )
+            if not normal.log_between(low, high) > -600:
+                raise InputError("the distribution has no probability between these bounds.", (self._cut,))
+            self._window = (low, high)
+
+    @abstractmethod
+    def _from_normal(self, u: Array) -> Array:
+        """F^-1(Phi(u)) of the uncut distribution."""
+
+    @abstractmethod
+    def _to_normal(self, x: Array) -> Array:
+        """Phi^-1(F(x)) of the uncut distribution; infinite outside its support."""
+
+    @abstractmethod
+    def _describe(self) -> dict[str, Any]: ...
+
+    def from_normal(self, u: Array) -> Array:
+        """The values that have the same probability below them as the standard normal values `u`."""
+        u = np.asarray(u, dtype=float)
+        if self._cut is None:
+            return self._from_normal(u)
+        x = self._from_normal(u) if self._cut == "censor" else self._truncated(u)
+        return np.asarray(np.clip(x, *self._bounds))
+
+    def _truncated(self, u: Array) -> Array:
+        x = self._from_normal(normal.truncate(u, *self._window))
+        mass = normal.log_between(*self._window)
+        # Next to a bound, z rounds to the bound's own z. A first-order step keeps the distance.
+        for side, bound, z in zip((1, -1), self._bounds, self._window, strict=True):
+            if np.isfinite(z):
+                step = np.exp(mass + log_ndtr(side * u) - normal.log_pdf(z))
+                if (step < 1e-8).any():
+                    slope = np.diff(self._from_normal(np.array([z - 1e-5, z + 1e-5])))[0] / 2e-5
+                    x = np.where(step < 1e-8, bound + side * slope * step, x)
+        return x
+
+    def describe(self) -> dict[str, Any]:
+        """The marginal as a model file would give it."""
+        description = self._describe()
+        if self.size is not None:
+            description["size"] = self.size
+        if self._cut:
+            description[self._cut] = [None if np.isinf(bound) else bound for bound in self._bounds]
+        return description
+
+    def __repr__(self) -> str:
+        given = ", ".join(
+            f"{key}={value!r}" for key, value in self.describe().items() if key != "distribution"
+        )
+        return f"{type(self).__name__}({given})"
+
+
+def _bounds(given: Bounds | None, key: str) -> tuple[float, float]:
+    low, high = (None, None) if given is None else check(tuple[float | None, float | None], given, key)
+    low, high = -np.inf if low is None else low, np.inf if high is None else high
+    if not low < high:
+        raise InputError(f"the lower bound must be below the upper one; got {low:g} and {high:g}.", (key,))
+    return low, high

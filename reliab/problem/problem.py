@@ -1,0 +1,105 @@
+"""A reliability problem: random inputs and a limit state."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from reliab.errors import InputError, under
+from reliab.problem.expression import Expression
+from reliab.problem.fingerprint import fingerprint, plain
+from reliab.problem.function import Function
+from reliab.problem.inputs import Correlation, Inputs, check_name
+from reliab.problem.limit_state import LimitState
+from reliab.problem.quantity import Quantity
+from reliab.validation import check
+
+Probability = Annotated[float, Field(gt=0, le=1)]
+
+
+class Problem:
+    """The probability that `limit_state` is at most 0.
+
+    Args:
+        inputs: Each input's distribution: `reliab.Normal` and the like, or a frozen scipy.stats one.
+        limit_state: An expression, or a function that is called with inputs and parameters by name.
+        correlation: (name, name, Pearson correlation of the physical variables) for each correlated pair.
+        vectorized: Whether the function takes arrays of shape (n,), or (n, size), and returns n values.
+        parameters: Constants, by name.
+        model: A function that returns a mapping of outputs, for an expression in `limit_state` to use.
+        reference: The known probability, to judge estimates by. No method sees it.
+        name: What stores and summaries call the problem.
+    """
+
+    _code: Callable[..., Any] | None = None  # the Python part of the model
+
+    def __init__(
+        self,
+        inputs: Mapping[str, Any],
+        limit_state: str | Callable[..., Any],
+        *,
+        correlation: Correlation | None = None,
+        vectorized: bool = False,
+        parameters: Mapping[str, Any] | None = None,
+        model: Callable[..., Any] | None = None,
+        reference: float | None = None,
+        name: str = "model",
+    ) -> None:
+        self._define(inputs, correlation, parameters, reference, name)
+        vectorized = check(bool, vectorized, "vectorized")
+        with under("model"):
+            function = None if model is None else Function(model, self._inputs, self._parameters)
+        with under("limit_state"):
+            expression = Expression(limit_state) if isinstance(limit_state, str) else None
+            if not isinstance(limit_state, str):
+                if function:
+                    raise InputError("beside a model, it must be an expression of the model's outputs.")
+                function = Function(limit_state, self._inputs, self._parameters)
+            self._quantities["g"] = LimitState(
+                self._inputs, self._parameters, function, expression, vectorized
+            )
+        if expression:
+            self._definition["limit_state"] = expression.text
+        if function:
+            self._definition["vectorized"] = vectorized
+            self._code = function.function
+
+    def _define(
+        self,
+        inputs: Mapping[str, Any],
+        correlation: Correlation | None,
+        parameters: Mapping[str, Any] | None,
+        reference: float | None,
+        name: str,
+    ) -> None:
+        """Set up what every kind of problem has."""
+        self.name: str = check(str, name, "name")
+        self.reference: float | None = check(Probability | None, reference, "reference")
+        self._inputs = Inputs(inputs, correlation)
+        self._parameters: dict[str, Any] = check(dict[str, Any], parameters or {}, "parameters")
+        for key in self._parameters:
+            with under("parameters", key):
+                check_name(key)
+                if key in self._inputs.marginals:
+                    raise InputError("an input has this name too. Rename one.")
+        self._quantities: dict[str, Quantity] = {}
+        self._definition: dict[str, Any] = {}
+
+    # The rest is for the engine and the store, and is not public.
+
+    def _limit_state(self, few_variables: bool) -> str:
+        """Which quantity is the limit state, for a method that does or does not prefer few variables."""
+        return "g"
+
+    def _describe(self) -> dict[str, Any]:
+        """Everything that decides the problem's values, as plain data."""
+        return {
+            "name": self.name,
+            **self._inputs.describe(),
+            "parameters": {key: plain(value) for key, value in self._parameters.items()},
+            **self._definition,
+            "code": fingerprint(self._code) if self._code else {},
+        }
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {', '.join(self._inputs.marginals)}>"

@@ -1,0 +1,1 @@
+"""Runs as xarray datasets: zarr stores and their summaries."""

@@ -1,0 +1,101 @@
+"""Replaces a folder so that a kill, or a power cut, leaves either the old one or the new one."""
+
+import ctypes
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from reliab.errors import InputError
+
+_HERE, _EXCHANGE = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
+
+
+def _beside(folder: Path, ending: str) -> Path:
+    return folder.with_name(f".{folder.name}.{ending}")
+
+
+def last_good(folder: Path) -> Path:
+    """Where the folder's content is, even after a kill between the two renames of `replacing`."""
+    old = _beside(folder, "old")
+    return old if old.is_dir() and not folder.exists() else folder
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the only writer of `folder`, and tidy up after a killed one. The lock dies with the process."""
+    path = _beside(folder, "lock")
+    while True:
+        file = path.open("a")
+        if not _take(file.fileno()):
+            file.close()
+            raise InputError(f"another study is writing {folder}. Wait for it, or choose another store.")
+        with suppress(FileNotFoundError):  # the last holder may have removed the file meanwhile
+            if os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                break
+        file.close()
+    try:
+        if last_good(folder) != folder:
+            last_good(folder).rename(folder)
+        for ending in ("old", "new"):
+            shutil.rmtree(_beside(folder, ending), ignore_errors=True)
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        file.close()
+
+
+def _take(descriptor: int) -> bool:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:
+            pass  # a file system without locks
+    return True
+
+
+@contextmanager
+def replacing(folder: Path) -> Iterator[Path]:
+    """A path to write the new content to. It takes the place of `folder` when the block ends well."""
+    new, old = _beside(folder, "new"), _beside(folder, "old")
+    try:
+        yield new
+        for path in [*new.rglob("*"), new]:
+            _sync(path)
+        if not folder.exists():
+            new.rename(folder)
+        elif not _exchange(new, folder):
+            folder.rename(old)
+            new.rename(folder)
+        _sync(folder.parent)
+    finally:
+        if last_good(folder) != folder:
+            old.rename(folder)
+        for leftover in (new, old):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step. Linux can, on local file systems."""
+    swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    return swap is not None and swap(_HERE, bytes(first), _HERE, bytes(second), _EXCHANGE) == 0
+
+
+def _sync(path: Path) -> None:
+    if path.is_symlink() or sys.platform == "win32":
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError:
+        if not path.is_dir():  # some file systems cannot sync a folder
+            raise
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,112 @@
+"""Reads a store, or joins a folder of them."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from reliab.errors import InputError
+from reliab.results import store
+from reliab.results.identity import flatten
+from reliab.results.table import BLANK
+
+_NO_COORDINATE = ("model.name", "method.name", "model.code.", "model.order", "model.correlation")
+
+
+def load(path: str | os.PathLike[str]) -> xr.Dataset:
+    """One store as a dataset along `run`, or all the stores under a folder joined along `case`.
+
+    Cases get `method`, `model`, `reference` and each setting in which they differ as coordinates. Unlike
+    `xarray.open_zarr`, this checks that no data are missing.
+    """
+    path = Path(path).expanduser()
+    if store.is_store(path):
+        return store.read(path)
+    found = _stores_under(path) if path.is_dir() else []
+    if not found:
+        raise InputError(f"there is no reliab store at or under {path}.")
+    cases = [store.read(folder) for folder in found]
+    configs = [case.attrs["config"] for case in cases]
+    coordinates = {
+        "case": [folder.relative_to(path).as_posix().removesuffix(".zarr") for folder in found],
+        "method": [config["method"]["name"] for config in configs],
+        "model": [config["model"]["name"] for config in configs],
+        "reference": [case.attrs.get("reference", np.nan) for case in cases],
+    }
+    joined = _join(cases)
+    coordinates |= _swept(configs, taken={*coordinates, *map(str, joined.variables)})
+    return joined.assign_coords({name: ("case", _column(values)) for name, values in coordinates.items()})
+
+
+def _stores_under(folder: Path) -> list[Path]:
+    # A store that was killed in mid-swap is there under a hidden name only.
+    names = {
+        entry.name[1:-4] if entry.match(".*.old") else entry.name
+        for entry in folder.iterdir()
+        if entry.is_dir()
+    }
+    found = []
+    for entry in (folder / name for name in sorted(names) if not name.startswith(".")):
+        if store.is_store(entry):
+            found.append(entry)
+        elif entry.is_dir() and not entry.is_symlink():
+            found += _stores_under(entry)
+    return found
+
+
+def _join(cases: list[xr.Dataset]) -> xr.Dataset:
+    # Methods may use one name for arrays along different axes. Then each gets its axes as a suffix.
+    axes: dict[Any, set[Any]] = {}
+    for case in cases:
+        for name, variable in case.data_vars.items():
+            axes.setdefault(name, set()).add(variable.dims)
+    renamed = [
+        case.rename(
+            {n: "_".join(map(str, (n, *v.dims[1:]))) for n, v in case.data_vars.items() if len(axes[n]) > 1}
+        )
+        for case in cases
+    ]
+    # A case with fewer runs than another has "absent" ones.
+    fill = {name: "absent" if name == "status" else blank for name, blank in BLANK.items()}
+    return xr.concat(
+        renamed,
+        dim="case",
+        data_vars="all",
+        coords="minimal",
+        join="outer",
+        fill_value=fill,
+        combine_attrs="drop",
+    )
+
+
+def _swept(configs: list[dict[str, Any]], taken: set[str]) -> dict[str, list[Any]]:
+    """The settings that differ among the cases that have them, by their last name where that is unique."""
+    flat = [dict(flatten(config)) for config in configs]
+    swept = {}
+    for key in dict.fromkeys(
+        key for settings in flat for key in settings if not key.startswith(_NO_COORDINATE)
+    ):
+        # What merely tells two models apart is no sweep.
+        groups: dict[str, set[str]] = {}
+        for settings in flat:
+            if key in settings:
+                group = settings["model.name"] if key.startswith("model.") else ""
+                groups.setdefault(group, set()).add(json.dumps(settings[key]))
+        if any(len(values) > 1 for values in groups.values()):
+            swept[key] = [settings.get(key) for settings in flat]
+    short = [key.rpartition(".")[2] for key in swept]
+    return {
+        name if short.count(name) == 1 and name not in taken else key: values
+        for name, (key, values) in zip(short, swept.items(), strict=True)
+    }
+
+
+def _column(values: list[Any]) -> Any:
+    if all(value is None or isinstance(value, int | float) for value in values):
+        return np.array([np.nan if value is None else value for value in values])
+    return np.array(
+        [v if isinstance(v, str) else "" if v is None else json.dumps(v) for v in values], dtype=object
+    )

@@ -1,0 +1,69 @@
+"""Whether stored runs are the runs of a given case."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import xarray as xr
+
+from reliab.problem.fingerprint import digest
+
+Config = Mapping[str, Any]
+
+_ABSENT = "nothing"
+
+
+def flatten(config: Config, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _defining(config: Config) -> dict[str, Any]:
+    """The settings that every run depends on. The budget and `on_error` matter only to runs that met them."""
+    settings = flatten({key: config[key] for key in ("model", "method", "seed")})
+    return {key: value for key, value in settings if key != "model.name"}
+
+
+def case_name(config: Config, with_limits: bool = False) -> str:
+    """A folder name that changes with the case."""
+    # 1 and 1.0 are the same setting.
+    settings = json.loads(json.dumps(_defining(config)), parse_int=float) | {"seed": config["seed"]}
+    if with_limits:
+        settings |= {key: config[key] for key in ("max_calls", "on_error")}
+    model = re.sub(r"\W+", "-", config["model"]["name"])[:60]
+    return (
+        f"{model}_{config['method']['name']}_{digest(json.dumps(settings, sort_keys=True).encode())[:8]}.zarr"
+    )
+
+
+def differences(stored: xr.Dataset, config: Config) -> list[str]:
+    """Why the stored runs cannot be continued under `config`; nothing if they can."""
+    before = stored.attrs["config"]
+    old, new = _defining(before), _defining(config)
+    if old["method.name"] != new["method.name"]:
+        old, new = (
+            {k: v for k, v in side.items() if k == "method.name" or k[:7] != "method."} for side in (old, new)
+        )
+    found = []
+    for key in {**old, **new}:
+        if not key.startswith("model.code."):
+            if old.get(key, _ABSENT) != new.get(key, _ABSENT):
+                found.append(f"{key} is {old.get(key, _ABSENT)} there and {new.get(key, _ABSENT)} here")
+        # A part that only one side has is either state, or shows in the digest of what holds it.
+        elif key in old and key in new and old[key] != new[key]:
+            found.append(f"the model's code differs ({key.removeprefix('model.code.')})")
+
+    status = stored["status"].values
+    kept = (status != "pending") & (status != "model_error")
+    budget, earlier = config["max_calls"], before["max_calls"]
+    if budget is not None and budget != earlier:
+        cut_later = (status == "budget_exhausted").any() and budget < (earlier or 0)
+        if cut_later or (stored["calls"].values[kept] > budget).any():
+            found.append(f"its runs had max_calls={earlier}, and needed more than {budget}")
+    if config["on_error"] != before["on_error"] and (stored["failed_calls"].values[kept] > 0).any():
+        found.append(f"on_error is {before['on_error']} there and {config['on_error']} here")
+    return found

@@ -1,0 +1,133 @@
+"""Keeps the runs of a study, and their store up to date."""
+
+import json
+import platform
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import reliab
+from reliab.errors import InputError, ReliabError
+from reliab.methods.base import Estimate
+from reliab.results import store
+from reliab.results.atomic import locked
+from reliab.results.identity import case_name, differences
+from reliab.results.table import PENDING, Table
+
+_SAVE_SECONDS = 2.0
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("numpy", "scipy", "xarray", "zarr", "distributed")}
+    return {"reliab": reliab.__version__, "python": platform.python_version(), **packages}
+
+
+def default_store(folder: Path, config: Mapping[str, Any]) -> Path:
+    """The case's own store; a second one if the first was made under limits that do not agree."""
+    path, second = folder / case_name(config), folder / case_name(config, with_limits=True)
+    if store.is_store(second) or (store.is_store(path) and differences(store.read(path), _as_stored(config))):
+        return second
+    return path
+
+
+def _as_stored(config: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(json.loads(json.dumps(config)))
+
+
+class Recorder:
+    def __init__(
+        self,
+        describe: Callable[[], Mapping[str, Any]],
+        reference: float | None,
+        dims: Mapping[str, tuple[str, ...]],
+        labels: Sequence[str],
+    ) -> None:
+        self._describe, self._config, self._reference = describe, _as_stored(describe()), reference
+        self._table = Table(dims, labels)
+        self._path: Path | None = None
+        self._unsaved, self._due = False, 0.0
+
+    @contextmanager
+    def storing(self, path: Path, runs: int) -> Iterator[None]:
+        """Take over what the store holds, and save to it during the block and however that ends."""
+        with ExitStack() as stack:
+            try:
+                self._path = path.expanduser().resolve()
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(locked(self._path))
+                self._open(self._path, path)
+                self.extend(runs)
+                self._save()  # now, so that a store that cannot be written costs no model call
+            except InputError:
+                raise
+            except (OSError, ReliabError) as error:
+                reason = f"cannot write {path}: {error.strerror}." if isinstance(error, OSError) else error
+                raise InputError(f"{reason} Choose another store.") from None
+            try:
+                yield
+            finally:
+                self._save()
+
+    def _open(self, path: Path, shown: Path) -> None:
+        if not store.is_store(path):
+            if path.exists() and (not path.is_dir() or any(path.iterdir())):
+                raise InputError(f"{shown} exists and is not a reliab store. Give store a new path.")
+            return
+        stored = store.read(path)
+        if found := differences(stored, self._config):
+            more = f"; and {len(found) - 4} more" if len(found) > 4 else ""
+            raise InputError(
+                f"{shown} holds a different case: {'; '.join(found[:4])}{more}. Choose another store."
+            )
+        self._table.adopt(stored)
+        before = stored.attrs["config"]
+        self._config["model"]["code"] = before["model"]["code"]
+        self._unsaved = before != self._config
+        if before["max_calls"] != self._config["max_calls"]:
+            for index in np.flatnonzero(self._table.columns["status"] == "budget_exhausted"):
+                self._table.clear(int(index))
+
+    def extend(self, runs: int) -> None:
+        if runs > len(self._table):
+            self._table.extend(runs)
+            self._unsaved = True
+
+    def missing(self, runs: int) -> list[int]:
+        """The runs still to do. A model error is tried again: its cause may have been a licence or a disk."""
+        status = self._table.columns["status"][:runs]
+        return np.flatnonzero((status == PENDING) | (status == "model_error")).tolist()
+
+    def put(self, index: int, estimate: Estimate) -> None:
+        self._table.put(index, estimate)
+        self._unsaved = True
+
+    def save_if_due(self) -> None:
+        if self._unsaved and time.monotonic() >= self._due:
+            self._save()
+
+    def _save(self) -> None:
+        if self._path is None or not self._unsaved:
+            return
+        began = time.monotonic()
+        # A value that changes as the model runs, such as a counter or a cache, is no part of its definition.
+        code, now = self._config["model"]["code"], self._describe()["model"]["code"]
+        self._config["model"]["code"] = {
+            part: value for part, value in code.items() if now.get(part) == value
+        }
+        store.write(self._path, self.dataset())
+        self._unsaved = False
+        self._due = time.monotonic() + max(_SAVE_SECONDS, 20 * (time.monotonic() - began))
+
+    def dataset(self) -> xr.Dataset:
+        attrs = {"format_version": store.FORMAT_VERSION, "config": self._config, "versions": _versions()}
+        return self._table.dataset(
+            attrs | ({} if self._reference is None else {"reference": self._reference})
+        )

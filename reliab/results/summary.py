@@ -1,0 +1,50 @@
+"""Statistics of repeated runs."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from reliab.errors import InputError
+
+
+def summarize(runs: xr.Dataset) -> xr.Dataset:
+    """Statistics over `run`, for each case.
+
+    They cover every run that gave a number, whatever its status: leaving out the runs that a method doubted
+    would flatter it. `runs`, `estimates` and `ok` count the runs asked for, those with a number, and those
+    with status "ok". `bias`, `rmse` and `coverage` need a reference; without one, `relative_efficiency` takes
+    the mean for the truth.
+    """
+    if not isinstance(runs, xr.Dataset) or "pf" not in runs or "run" not in runs.dims:
+        raise InputError("summarize takes the dataset that reliab.study or reliab.load gives.")
+    pf = runs["pf"].drop_attrs()
+    reference = (
+        runs["reference"] if "reference" in runs.coords else xr.DataArray(runs.attrs.get("reference", np.nan))
+    )
+    gave = pf.notnull()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)  # too few runs for a statistic give NaN
+        mean, spread = pf.mean("run"), pf.std("run", ddof=1)
+        calls = runs["calls"].where(gave).mean("run")
+        error = ((pf - reference) ** 2).mean("run")
+        truth = reference.fillna(mean)
+        covered = (runs["ci_low"] <= reference) & (reference <= runs["ci_high"])
+        percentiles = {f"p{q}": pf.quantile(q / 100, "run").drop_vars("quantile") for q in (10, 50, 90)}
+        statistics = {
+            "runs": (runs["status"] != "absent").sum("run"),
+            "estimates": gave.sum("run"),
+            "ok": (runs["status"] == "ok").sum("run"),
+            "mean": mean,
+            "standard_error": spread / np.sqrt(gave.sum("run")),
+            "bias": mean / reference - 1,
+            "rmse": np.sqrt(error) / reference,
+            "cov": spread / mean,
+            "reported_cov": runs["cov"].where(np.isfinite(runs["cov"])).mean("run"),
+            **percentiles,
+            "coverage": covered.where(runs["ci_low"].notnull() & reference.notnull()).mean("run"),
+            "calls": calls,
+            # How many crude Monte Carlo samples one call is worth (Cheng, Papaioannou and Straub, Eq. 43).
+            "relative_efficiency": truth * (1 - truth) / (error.fillna(spread**2) * calls),
+        }
+    return xr.Dataset(statistics, attrs={key: runs.attrs[key] for key in ("reference",) if key in runs.attrs})

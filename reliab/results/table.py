@@ -1,0 +1,98 @@
+"""The runs of one case, collected into labelled arrays as they finish."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from reliab.methods.base import Estimate
+from reliab.numerics.arrays import Array
+
+PENDING = "pending"
+
+# What a run that has not finished holds. None of it can pass for a result.
+BLANK: dict[str, Any] = {
+    **dict.fromkeys(("pf", "beta", "cov", "ci_low", "ci_high"), np.nan),
+    "calls": -1,
+    "failed_calls": -1,
+    "status": PENDING,
+    "seconds": np.nan,
+    "warnings": "",
+}
+
+
+class Table:
+    """Diagnostics differ in length between runs, and are padded with NaN."""
+
+    def __init__(self, dims: Mapping[str, tuple[str, ...]], labels: Sequence[str]) -> None:
+        self._dims, self._labels = dict(dims), list(labels)
+        self.columns: dict[str, Array] = {
+            name: np.full(0, blank, dtype=object if isinstance(blank, str) else None)
+            for name, blank in BLANK.items()
+        }
+
+    def __len__(self) -> int:
+        return len(self.columns["status"])
+
+    def adopt(self, stored: xr.Dataset) -> None:
+        for name, variable in stored.data_vars.items():
+            self._dims[str(name)] = tuple(map(str, variable.dims[1:]))
+            self.columns[str(name)] = variable.values.astype(self.columns.get(str(name), np.zeros(0)).dtype)
+
+    def extend(self, runs: int) -> None:
+        for name, column in self.columns.items():
+            self._grow(name, (runs, *column.shape[1:]))
+
+    def clear(self, index: int) -> None:
+        for name, column in self.columns.items():
+            column[index] = BLANK.get(name, np.nan)
+
+    def put(self, index: int, estimate: Estimate) -> None:
+        self.clear(index)
+        own = {
+            "ci_low": estimate.interval[0],
+            "ci_high": estimate.interval[1],
+            "warnings": "\n".join(estimate.warnings),
+        }
+        for name in BLANK:
+            self.columns[name][index] = own[name] if name in own else getattr(estimate, name)
+        for name, value in estimate.details.items():
+            shape = np.shape(value)
+            self.columns.setdefault(name, np.empty((0,) * (1 + len(shape))))
+            self._grow(name, (len(self), *shape))
+            corner: Any = (index, *map(slice, shape))
+            self.columns[name][corner] = value
+
+    def _grow(self, name: str, least: tuple[int, ...]) -> None:
+        old = self.columns[name]
+        shape = tuple(map(max, old.shape, least))
+        if shape != old.shape:
+            self.columns[name] = np.full(shape, BLANK.get(name, np.nan), dtype=old.dtype)
+            self.columns[name][tuple(map(slice, old.shape))] = old
+
+    def dataset(self, attrs: Mapping[str, Any]) -> xr.Dataset:
+        variables = {}
+        for name in [*BLANK, *sorted(set(self.columns) - set(BLANK))]:
+            column = self.columns[name]
+            unnamed = tuple(f"{name}_{axis}" for axis in range(column.ndim - 1))
+            variables[name] = xr.Variable(("run", *self._dims.get(name, unnamed)), column.copy())
+        runs = xr.Dataset(variables, attrs=dict(attrs))
+        labels = {"input": np.array(self._labels, dtype=object)}
+        return runs.assign_coords({dim: labels.get(str(dim), np.arange(n)) for dim, n in runs.sizes.items()})
+
+
+def as_estimate(run: xr.Dataset) -> Estimate:
+    """One run of a dataset, without the padding of its diagnostics."""
+    details = run.drop_vars(list(BLANK))
+    for dim in list(details.dims):
+        used = [variable.notnull() for variable in details.values() if dim in variable.dims]
+        filled = np.any([flags.any([d for d in flags.dims if d != dim]) for flags in used], axis=0)
+        details = details.isel({dim: filled})
+    row = {name: run[name].item() for name in BLANK}
+    return Estimate(
+        interval=(row["ci_low"], row["ci_high"]),
+        warnings=tuple(row["warnings"].splitlines()),
+        details={str(name): variable.values[()] for name, variable in details.items()},
+        **{name: row[name] for name in ("pf", "cov", "status", "calls", "failed_calls", "seconds")},
+    )
