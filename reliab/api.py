@@ -69,9 +69,7 @@ def study(
 
     With a `store`, only the runs that it lacks are done.
     """
-    return run_study(
-        Case(problem, method, seed, max_calls, on_error), runs, store, lambda: nullcontext(client)
-    )
+    return run_study(Case(problem, method, seed, max_calls, on_error), runs, store, lambda: nullcontext(client))
 
 
 def run_study(

@@ -39,8 +39,7 @@ def check(annotation: Any, value: Any, *key: str | int) -> Any:
     except ValidationError as error:
         # A union gives one complaint for each of its members.
         wants = dict.fromkeys(
-            fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
-            for fault in error.errors()
+            fault["msg"].removeprefix("Value error, ").replace("Input should", "must") for fault in error.errors()
         )
         raise InputError(f"{', or '.join(wants)}; got {reprlib.repr(value)}.", key) from None
 

@@ -59,11 +59,7 @@ def compose_config(arguments: Arguments) -> dict[str, Any]:
             raise InputError(f"give {key}=NAME, from: {', '.join(options(key, CONF))}. See --help.")
     # Paths bypass Hydra's grammar, which would trip on spaces, brackets and commas.
     source, store = _unquoted(overrides.pop("model")), _unquoted(overrides.pop("store", "null"))
-    words = [
-        f"{group}={_option(group, overrides.pop(group), arguments)}"
-        for group in _GROUPS
-        if group in overrides
-    ]
+    words = [f"{group}={_option(group, overrides.pop(group), arguments)}" for group in _GROUPS if group in overrides]
     # "++" lets any key through. reliab checks them all itself, and can name the nearest.
     words += [f"++{key}={value}" for key, value in overrides.items()]
     if arguments.config_dir:

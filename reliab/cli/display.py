@@ -73,9 +73,7 @@ def show(runs: "Dataset", variables: int, store: Path) -> None:
         failed = int(runs["failed_calls"].clip(min=0).sum())
         each = f" a run, {calls.sum():,} in all" if count > 1 else ""
         rows.append(("calls", f"{calls.mean():,.0f}{each}" + (f", {failed:,} failed" if failed else "")))
-    rows.append(
-        ("status", ", ".join(f"{n} {status}" if count > 1 else status for status, n in statuses.items()))
-    )
+    rows.append(("status", ", ".join(f"{n} {status}" if count > 1 else status for status, n in statuses.items())))
     rows.append(("store", str(store)))
 
     # Text objects, so that brackets in a user's names are not read as markup.
@@ -103,9 +101,7 @@ def _repeats(runs: "Dataset") -> Rows:
     rows = [("pf", f"{_p(s['mean'])} (mean of {s['estimates']})"), ("beta", f"{0.0 - ndtri(s['mean']):.3f}")]
     half = stdtrit(s["estimates"] - 1, 0.975) * s["standard_error"]
     if half > 0:
-        rows.append(
-            ("95 % interval", f"[{_p(max(0, s['mean'] - half))}, {_p(min(1, s['mean'] + half))}] of the mean")
-        )
+        rows.append(("95 % interval", f"[{_p(max(0, s['mean'] - half))}, {_p(min(1, s['mean'] + half))}] of the mean"))
     else:  # the runs agree, say on no failure at all, which is not certainty
         rows.append(
             (
@@ -115,9 +111,7 @@ def _repeats(runs: "Dataset") -> Rows:
         )
     if "reference" in runs.attrs:
         reference = runs.attrs["reference"]
-        rows.append(
-            ("reference", f"{_p(reference)}, inside {100 * s['coverage']:.0f} % of the runs' intervals")
-        )
+        rows.append(("reference", f"{_p(reference)}, inside {100 * s['coverage']:.0f} % of the runs' intervals"))
         rows.append(
             (
                 "bias",
@@ -141,12 +135,8 @@ def _warnings(runs: "Dataset") -> list[str]:
             kinds.setdefault(re.sub(r"[-+.,\d]+(e[-+]\d+)?", "", warning)[:40], []).append((index, warning))
     lines = []
     for (index, warning), *others in list(kinds.values())[:5]:
-        where = (
-            f" (run {index}{f' and {len(others)} more' if others else ''})" if runs.sizes["run"] > 1 else ""
-        )
-        lines.append(
-            f"{'error' if runs['status'].values[index] == 'model_error' else 'warning'}{where}: {warning}"
-        )
+        where = f" (run {index}{f' and {len(others)} more' if others else ''})" if runs.sizes["run"] > 1 else ""
+        lines.append(f"{'error' if runs['status'].values[index] == 'model_error' else 'warning'}{where}: {warning}")
     if (runs["status"] == "pending").any():
         lines.append("error: the study stopped early, because its first runs all ended in a model error.")
     return lines

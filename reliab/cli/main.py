@@ -35,8 +35,7 @@ def main(words: list[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
     if not words or {"-h", "--help"} & set(words):
         names = {
-            g: ", ".join(sorted(f.stem for f in (CONF / g).glob("*.yaml")))
-            for g in ("method", "model", "cluster")
+            g: ", ".join(sorted(f.stem for f in (CONF / g).glob("*.yaml"))) for g in ("method", "model", "cluster")
         }
         print(_HELP.format(**names))
         return 0 if words else 2
@@ -85,7 +84,5 @@ def _study(words: list[str]) -> int:
 
 def _name(config: dict[str, Any], group: str) -> str:
     if "name" not in config.get(group, {}):
-        raise InputError(
-            f"a {group} file needs a name, that of the built-in {group} whose settings it holds."
-        )
+        raise InputError(f"a {group} file needs a name, that of the built-in {group} whose settings it holds.")
     return str(config[group].pop("name"))

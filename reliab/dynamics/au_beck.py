@@ -10,6 +10,10 @@ from scipy.special import log_ndtr, ndtri_exp
 from reliab.dynamics.linear import convolve
 from reliab.numerics.arrays import Array
 
+# glibc hands freed memory back to the system above twice the largest block that it has seen freed. Left at
+# the size of one array below, that pages them all in anew on every call and doubles its time.
+np.empty(2**21)
+
 
 def log_first_passage(
     kernel: Array, threshold: float, double_sided: bool, samples: int, rng: np.random.Generator
@@ -51,6 +55,4 @@ def _white_noise(rows: int, count: int, rng: np.random.Generator) -> Array:
     bits = rng.bit_generator.random_raw(half).view(np.uint32).astype(np.float32)
     radius = np.sqrt(-2 * np.log((bits[:half] + np.float32(0.5)) * np.float32(2.0**-32)))
     angle = bits[half:] * np.float32(2 * np.pi * 2.0**-32)
-    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[: rows * count].reshape(
-        rows, count
-    )
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[: rows * count].reshape(rows, count)

@@ -35,9 +35,7 @@ class WhiteNoise(Settings):
         super().__post_init__()
         steps = self.duration / self.step
         if not 1 <= steps < MAX_DIMENSION or abs(steps - round(steps)) > 1e-6:
-            raise InputError(
-                f"duration must be a whole number of steps, below {MAX_DIMENSION:,}; got {steps:g}."
-            )
+            raise InputError(f"duration must be a whole number of steps, below {MAX_DIMENSION:,}; got {steps:g}.")
 
     @property
     def count(self) -> int:
@@ -110,9 +108,7 @@ class FirstPassage(Problem):
             if function.stochastic:
                 raise InputError("the system cannot take a seed. Make what is random in it an input.")
         for taken in {LOAD, AUXILIARY} & set(inputs):
-            raise InputError(
-                "a first-passage model keeps this name for its load. Rename it.", ("inputs", taken)
-            )
+            raise InputError("a first-passage model keeps this name for its load. Rename it.", ("inputs", taken))
 
         def extended(**added: Normal) -> Inputs:
             return Inputs(self._inputs.marginals | added, self._inputs.correlation)

@@ -26,12 +26,8 @@ def state_space(system: Any) -> tuple[Array, Array, Array]:
     mass, damping, stiffness = (np.atleast_2d(np.asarray(system[key], dtype=float)) for key in _MATRICES)
     force, response = (np.atleast_1d(np.asarray(system.get(key, 1), dtype=float)) for key in _VECTORS)
     n = len(mass)
-    if not (
-        mass.shape == damping.shape == stiffness.shape == (n, n) and force.shape == response.shape == (n,)
-    ):
-        raise BadReturn(
-            f"the system needs three {n} x {n} matrices, and a force and a response of length {n}."
-        )
+    if not (mass.shape == damping.shape == stiffness.shape == (n, n) and force.shape == response.shape == (n,)):
+        raise BadReturn(f"the system needs three {n} x {n} matrices, and a force and a response of length {n}.")
     solved = np.linalg.solve(mass, np.column_stack([stiffness, damping, force]))
     a = np.eye(2 * n, k=n)
     a[n:] = -solved[:, :-1]

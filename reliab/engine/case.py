@@ -17,9 +17,7 @@ class Case:
         self, problem: Problem, method: str | Method, seed: int, max_calls: int | None, on_error: OnError
     ) -> None:
         if not isinstance(problem, Problem):
-            raise InputError(
-                f"must be a reliab.Problem, as load_problem gives; got {problem!r}.", ("problem",)
-            )
+            raise InputError(f"must be a reliab.Problem, as load_problem gives; got {problem!r}.", ("problem",))
         self.problem, self.method = problem, as_method(method)
         self.seed: int = check(Seed, seed, "seed")
         self.max_calls: int | None = check(Count | None, max_calls, "max_calls")
@@ -28,9 +26,7 @@ class Case:
         self.limit_state = problem._limit_state(self.method.few_variables)
         g = self.quantities[self.limit_state]
         self.labels = g.inputs.labels
-        self.space = Space(
-            g.inputs.dim, g.stochastic, {name: q.inputs.dim for name, q in self.quantities.items()}
-        )
+        self.space = Space(g.inputs.dim, g.stochastic, {name: q.inputs.dim for name, q in self.quantities.items()})
         with under("method"):
             self.method.check(self.space)
 

@@ -1,10 +1,13 @@
 """The clusters that the command line starts."""
 
 import logging
+import signal
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +15,13 @@ from reliab.errors import InputError, under, unknown
 from reliab.validation import Count, Settings
 
 if TYPE_CHECKING:
-    from contextlib import AbstractContextManager
-
     from distributed import Client
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cluster(Settings, ABC):
     @abstractmethod
-    def start(self) -> "AbstractContextManager[Client | None]":
+    def start(self) -> AbstractContextManager["Client | None"]:
         """A client for the length of a `with` block, or None to work in this process."""
 
 
@@ -44,33 +45,51 @@ class Local(Cluster):
         settings = {
             # Otherwise a worker that crashes a few times is never restarted.
             "distributed.deploy.lost-worker-timeout": "365d",
-            # Sampling the stack of every task costs a tenth of a cheap model's time.
-            "distributed.worker.profile.enabled": False,
-            # With Dask's low threshold, a model's temporary arrays are mapped anew on every call.
-            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+            "distributed.worker.profile.enabled": False,  # there is no dashboard to show it
+            # With Dask's low threshold a model's temporary arrays are paged in anew on every call, which can
+            # double its time.
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
             "logging.distributed": "critical",
         }
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        with (
-            TemporaryDirectory(prefix="reliab-", ignore_cleanup_errors=True) as scratch,
-            dask.config.set({**settings, "temporary-directory": scratch}),
-            LocalCluster(
-                n_workers=self.workers or CPU_COUNT,
-                threads_per_worker=1,
-                memory_limit=0,  # Dask's even share would kill a model that needs more
-                # Whoever reaches a scheduler can run code, and other users of a machine reach its loopback.
-                security=Security.temporary(),
-                protocol="tls://",
-                host="127.0.0.1",
-                # Dask's HTTP servers bind every interface unless told, even with no dashboard.
-                dashboard_address=None,
-                worker_dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.CRITICAL,
-            ) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
-            yield client
+        with ExitStack() as stack:
+            scratch = stack.enter_context(TemporaryDirectory(prefix="reliab-", ignore_cleanup_errors=True))
+            stack.enter_context(dask.config.set({**settings, "temporary-directory": scratch}))
+            with _deaf_children():
+                cluster = LocalCluster(
+                    n_workers=self.workers or CPU_COUNT,
+                    threads_per_worker=1,
+                    memory_limit=0,  # Dask's even share would kill a model that needs more
+                    # Whoever reaches a scheduler can run code, and other users of a machine reach its loopback.
+                    security=Security.temporary(),
+                    protocol="tls://",
+                    host="127.0.0.1",
+                    # Dask's HTTP servers bind every interface unless told, even with no dashboard.
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    worker_dashboard_address="127.0.0.1:0",
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.enter_context(cluster)
+            yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Threads started in this block, and the processes that they ever start, do not get Ctrl-C.
+
+    A terminal sends it to the workers too. They would print tracebacks and die before the driver stops them.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its first start would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 CLUSTERS: dict[str, type[Cluster]] = {"local": Local, "serial": Serial}

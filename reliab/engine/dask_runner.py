@@ -146,9 +146,7 @@ class _Runner:
 
     def _piece_ended(self, run: Run, outcome: Outcome | None) -> Progress:
         if outcome is None:
-            run.abandon(
-                "a model call killed its worker again and again. Look for a crash, or too little memory."
-            )
+            run.abandon("a model call killed its worker again and again. Look for a crash, or too little memory.")
         else:
             self._cases[run.case].pace.add(outcome)
             run.record(outcome)
@@ -175,12 +173,8 @@ def _result_or_none(future: Future[Any]) -> Any:
     except KilledWorker:
         return None
     except ImportError as error:
-        raise ReliabError(
-            f"a worker cannot import reliab {reliab.__version__} ({error}). Install it there."
-        ) from None
+        raise ReliabError(f"a worker cannot import reliab {reliab.__version__} ({error}). Install it there.") from None
     except Exception as error:
         if future.status == "error":
             raise
-        raise ReliabError(
-            f"the cluster was lost ({type(error).__name__}). Run the study again to go on."
-        ) from None
+        raise ReliabError(f"the cluster was lost ({type(error).__name__}). Run the study again to go on.") from None

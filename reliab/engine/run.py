@@ -159,9 +159,7 @@ class Run:
         else:
             notes = []
             if self._over_budget:
-                notes.append(
-                    f"The budget of {self.case.max_calls:,} calls ran out before the method finished."
-                )
+                notes.append(f"The budget of {self.case.max_calls:,} calls ran out before the method finished.")
                 estimate = replace(estimate, status="budget_exhausted")
             if self._failed:
                 notes.append(

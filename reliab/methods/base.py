@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -35,6 +35,11 @@ class Estimate:
         """The generalised reliability index, -Phi^-1(pf)."""
         return float(0.0 - ndtri(self.pf))
 
+    def _doubted(self, warning: str) -> "Estimate":
+        """This estimate with a reason not to take it at face value."""
+        status = "not_converged" if self.status == "ok" else self.status
+        return replace(self, status=status, warnings=(*self.warnings, warning))
+
 
 @dataclass(frozen=True)
 class Space:
@@ -42,9 +47,7 @@ class Space:
 
     dim: int
     noisy: bool = False  # the same point gives another value each time
-    quantities: Mapping[str, int] = field(
-        default_factory=dict
-    )  # what a `Request` may name, and its dimension
+    quantities: Mapping[str, int] = field(default_factory=dict)  # what a `Request` may name, and its dimension
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,16 +15,18 @@ from scipy.special import log_ndtr, logsumexp
 from reliab.errors import InputError
 from reliab.methods.base import Asking, BudgetExhausted, Estimate, Method, Space
 from reliab.methods.lines.checks import fails_elsewhere, find_further_roots
-from reliab.methods.lines.direction import Direction, descent, unit
+from reliab.methods.lines.direction import Direction, axis_along, gradient_axis
 from reliab.methods.lines.estimator import combine
 from reliab.methods.lines.search import Search
 from reliab.numerics.arrays import Array, Steps
 from reliab.numerics.line import Line
 from reliab.numerics.lockstep import lockstep
+from reliab.numerics.roots import TOLERANCE
 from reliab.validation import Count, Number, Several
 
 _WIDEST = 1000  # lines in a batch where the width is free
 _ORDERED_GROUP = 10
+_LOUDEST = 0.4  # noise that a fit can bear, in standard deviations along the line
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +72,7 @@ class LS(Method):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.fit_points <= self.fit_degree:
-            raise InputError(
-                f"a fit of degree {self.fit_degree} needs more points than that.", ("fit_points",)
-            )
+            raise InputError(f"a fit of degree {self.fit_degree} needs more points than that.", ("fit_points",))
         if not any(self.direction):
             raise InputError("must not be zero.", ("direction",))
 
@@ -82,17 +82,15 @@ class LS(Method):
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
         fitted = self.search == "fit" or (self.search == "auto" and space.noisy)
-        search = Search(
-            (self.fit_points, self.fit_degree) if fitted else None, scan_all=self.search == "scan"
-        )
+        search = Search((self.fit_points, self.fit_degree) if fitted else None, scan_all=self.search == "scan")
         width = self.width or (1 if self.adaptive or self.ordered else _WIDEST)
         # Lines are ordered within a group that keeps one direction. An order that spanned a change of
         # direction would hand each direction a selected part of the sample, and bias its estimate.
         group = max(width, _ORDERED_GROUP if self.adaptive else _WIDEST) if self.ordered else width
 
         # Algorithm 1
-        directions, origin_fails = yield from self._first_direction(space, search, fitted)
-        elsewhere = False
+        first, origin_fails = yield from self._first_direction(space, search)
+        directions, elsewhere = [first], False
         with suppress(BudgetExhausted):
             for done in range(0, self.samples, group):
                 current = directions[-1]
@@ -106,29 +104,30 @@ class LS(Method):
                 elsewhere = yield from fails_elsewhere(directions[-1].alpha, beta, self.samples, rng)
 
         estimate = self._estimate(directions)
+        if search.noise > _LOUDEST:
+            estimate = estimate._doubted(
+                f"The noise in g moves a root by over {_LOUDEST} standard deviations, too much for a line search. "
+                "Make what is random in the model an input, or use another method."
+            )
         if elsewhere:
-            warning = (
+            estimate = estimate._doubted(
                 "g also fails at right angles to the direction, where lines seldom go, so pf may be far too low. "
                 "The direction is poor, or there is a second failure region: try another method."
             )
-            return replace(estimate, status="not_converged", warnings=(*estimate.warnings, warning))
         return estimate
 
-    def _first_direction(
-        self, space: Space, search: Search, fitted: bool
-    ) -> Steps[tuple[list[Direction], bool]]:
+    def _first_direction(self, space: Space, search: Search) -> Steps[tuple[Direction, bool]]:
+        """alpha_1 with its distance, and whether the origin fails."""
         at_origin = float((yield np.zeros((1, space.dim)))[0])
         if self.direction == "gradient":
-            vector = yield from descent(space.dim, at_origin, fitted)
-            vector = vector if vector.any() else np.ones(space.dim)
+            affordable = 1 < space.dim <= 2 * self.samples
+            axis = yield from gradient_axis(space.dim, at_origin, search, second_look=affordable)
         else:
-            vector = np.array(self.direction)
-        axis = Line(np.zeros(space.dim), unit(vector))
-        axis.add(0.0, at_origin)
-        yield from search.axis(axis, math.nan)
+            axis = yield from axis_along(np.array(self.direction), at_origin, search)
+        yield from search.survey(axis)
         root = axis.nearest()
-        first = Direction(axis.direction, root.t, root.slope) if root else Direction(axis.direction)
-        return [first], at_origin <= 0
+        first = Direction(axis.direction, root.t, root.error, root.slope) if root else Direction(axis.direction)
+        return first, at_origin <= 0
 
     def _solve(self, lines: list[Line], direction: Direction, search: Search, width: int) -> Steps[None]:
         """Search the lines, `width` at a time, and add them to their direction."""
@@ -209,10 +208,11 @@ def _closer_direction(lines: list[Line], current: Direction, origin_fails: bool)
         return None
     point, root = min(found, key=lambda item: item[0] @ item[0])
     c = float(np.linalg.norm(point))
-    if not 0 < c < abs(current.root) * (1 - 1e-9):
+    # A gain within the root finder's error would turn a perfect direction for nothing.
+    if not 0 < c < abs(current.root) - min(abs(current.error) + abs(root.error), TOLERANCE) - 1e-9:
         return None
     sign = -1 if origin_fails else 1  # the direction always leads from safe to failed
-    return Direction(sign * point / c, sign * c, -abs(root.slope))
+    return Direction(sign * point / c, sign * c, root.error, -abs(root.slope))
 
 
 def _nearest_first(lines: list[Line], width: int) -> list[list[Line]]:

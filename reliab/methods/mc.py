@@ -65,13 +65,9 @@ class MC(Method):
             warnings.append(f"None of {samples:,} samples failed, so pf < {interval[1]:.3g} at 95 %.")
         elif self.target_cov and cov > self.target_cov:
             status = "not_converged"
-            warnings.append(
-                f"The CoV is {cov:.3g} after {samples:,} samples, above the target of {self.target_cov:g}."
-            )
+            warnings.append(f"The CoV is {cov:.3g} after {samples:,} samples, above the target of {self.target_cov:g}.")
         elif failures < min(10, samples):
-            warnings.append(
-                f"Only {failures} of {samples:,} samples failed. Rely on the interval, which is exact."
-            )
+            warnings.append(f"Only {failures} of {samples:,} samples failed. Rely on the interval, which is exact.")
         counts, failed = np.array(list(dict([*history, (samples, failures)]).items())).T
         details = {"failures": failures, "history_samples": counts, "history_pf": failed / counts}
         return Estimate(failures / samples, cov, interval, status, tuple(warnings), details)

@@ -23,7 +23,5 @@ def as_method(given: str | Method) -> Method:
     if isinstance(given, str):
         return build_method(given, {})
     if not isinstance(given, Method):
-        raise InputError(
-            f"must be a name such as 'cls', or an object such as CLS(); got {given!r}.", ("method",)
-        )
+        raise InputError(f"must be a name such as 'cls', or an object such as CLS(); got {given!r}.", ("method",))
     return given

@@ -78,13 +78,9 @@ def read_model(path: Path, changes: Mapping[str, Any]) -> Problem:
             if name not in (original.parameters or {}):
                 raise InputError(unknown("parameter", name, original.parameters or {}), ("parameters", name))
         file = _ModelFile.from_mapping(_merge(document.data, changes))
-        parameters = {
-            name: _parameter(name, value, original) for name, value in (file.parameters or {}).items()
-        }
+        parameters = {name: _parameter(name, value, original) for name, value in (file.parameters or {}).items()}
         # A reference is for the model as written: any change but its parameters or its form voids it.
-        same_model = all(
-            getattr(file, key) == getattr(original, key) for key in set(changes) - {"parameters", "form"}
-        )
+        same_model = all(getattr(file, key) == getattr(original, key) for key in set(changes) - {"parameters", "form"})
         reference = _reference(original.references or [], parameters)
         return _build(file, path, parameters, reference if same_model else None)
     except InputError as error:
@@ -169,9 +165,7 @@ def _build(file: _ModelFile, path: Path, parameters: dict[str, Any], reference: 
         raise
 
 
-def _first_passage(
-    file: _ModelFile, path: Path, inputs: dict[str, Marginal], common: dict[str, Any]
-) -> Problem:
+def _first_passage(file: _ModelFile, path: Path, inputs: dict[str, Marginal], common: dict[str, Any]) -> Problem:
     from reliab.dynamics.first_passage import FirstPassage, Passage
 
     given = dict(file.first_passage or {})
@@ -185,9 +179,7 @@ def _first_passage(
 
 def _marginal(entry: Any, parameters: dict[str, Any]) -> Marginal:
     if not isinstance(entry, dict):
-        raise InputError(
-            "must look like {distribution: normal, mean: 0, std: 1}. Constants go in parameters."
-        )
+        raise InputError("must look like {distribution: normal, mean: 0, std: 1}. Constants go in parameters.")
     given = dict(entry)
     name = given.pop("distribution", None)
     if not isinstance(name, str):

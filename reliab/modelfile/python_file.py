@@ -61,13 +61,11 @@ class PythonFile:
         except (Exception, SystemExit) as error:
             frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(self._path)]
             line = f", line {frames[-1].lineno}" if frames else ""
-            raise InputError(
-                f"importing {self._path.name}{line} raised {type(error).__name__}: {error}"
-            ) from None
+            raise InputError(f"importing {self._path.name}{line} raised {type(error).__name__}: {error}") from None
         function: Callable[..., Any] | None = getattr(module, self._name, None)
         if not callable(function):
             defined = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__]
-            raise InputError(unknown(f"function in {self._path.name},", self._name, defined))
+            raise InputError(f"in {self._path.name}: " + unknown("function", self._name, defined))
         return function
 
     def __call__(self, /, **arguments: Any) -> Any:

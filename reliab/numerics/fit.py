@@ -10,37 +10,44 @@ from reliab.numerics.line import Line, Root
 
 _HALF_WIDTH = 1.5  # of the window, in standard deviations; wider, and curvature biases the root
 _MARGIN = 1.2  # roots count up to this many half-widths from the centre
-_MISFIT = 0.15  # a root that the next higher degree moves further than this is fitted again
+_MISFIT = 0.03  # a root that the next higher degree moves further than this, noise apart, is not trusted
 
 
-def fit(line: Line, start: float, limit: float, points: int, degree: int) -> Steps[bool]:
-    """Move a window from `start` onto a root, and keep its roots in the line. False if that did not work."""
-    centre, half = start, _HALF_WIDTH
+def measure_noise(line: Line, t: float) -> Steps[float]:
+    """The scatter of g near its root t, as a distance along the line. The line must have points on both sides."""
+    close = Line(line.base, line.direction)
+    yield from close.probe(*(t + np.linspace(-0.05, 0.05, 9)).tolist())
+    around = [(place, g) for place, g in zip(line.t, line.g, strict=True) if abs(place - t) < 2 and np.isfinite(g)]
+    if not np.isfinite(close.g).all():  # either a clean jump, or infinities that come and go
+        return np.inf if len(close.brackets()) > 1 else 0.0
+    if len(around) < 2:
+        return 0.0
+    slope = abs(polynomial.polyfit(*np.transpose(around), 1)[1])
+    scatter = np.linalg.norm(_least_squares(9, 1)[1] @ close.g) / np.sqrt(7)
+    return float(scatter / slope) if slope > 0 else 0.0
+
+
+def fit(line: Line, start: float, limit: float, points: int, degree: int, noise: float) -> Steps[bool]:
+    """Move a window from `start` onto a root, and keep that root in the line. False if that did not work."""
+    centre, half = start, min(max(_HALF_WIDTH, 8 * noise), 2 * _HALF_WIDTH)
     for _ in range(8):
         places = (centre + half * np.linspace(-1, 1, points)).tolist()
         yield from line.probe(*places)
         g = np.array([line.value(t) for t in places])
-        if not np.isfinite(g).all() or np.ptp(g) == 0:
+        if not np.isfinite(g).all() or (np.diff(g) == 0).any():  # a plateau is no noise
             return False
         roots = _roots(g, centre, half, degree)
-        fails = g <= 0
-        if fails.any() and not fails.all() and (not roots or any(abs(r.error) > _MISFIT for r in roots)):
-            if half < _HALF_WIDTH or np.count_nonzero(np.diff(fails)) > 1:
-                if not roots or len(roots) > 1:
-                    return False
-            else:  # far from a polynomial: look closer
-                at = int(np.argmax(np.diff(fails)))
-                centre, half = (places[at] + places[at + 1]) / 2, half / 3
-                continue
-        if roots and (
-            fails.any() != fails.all() or (len(roots) == 1 and abs(roots[0].t - centre) > 0.8 * half)
-        ):
+        if len(roots) == 1 and abs(roots[0].error) < _MISFIT + 4 * noise:
             line.roots, line.fails_first = roots, not roots[0].enters
             return True
+        changes = np.flatnonzero(np.diff(g <= 0))
+        if len(changes) == 1 and half > 0.2 + 4 * noise:  # far from a polynomial: look closer
+            centre, half = (places[changes[0]] + places[changes[0] + 1]) / 2, half / 3
+            continue
         height, slope = _least_squares(points, 1)[0] @ g
-        if not abs(slope) > 0.02 * abs(height) or abs(height) < abs(slope):
+        if len(changes) or not 0.02 * abs(height) < abs(slope):
             return False
-        centre += half * float(np.clip(-height / slope, -2, 2))
+        centre += half * float(np.copysign(np.clip(abs(height / slope), 1, 2), -height * slope))
         if abs(centre) > limit:
             return False
     return False
@@ -68,9 +75,7 @@ def _roots(g: Array, centre: float, half: float, degree: int) -> list[Root]:
         if zero.imag != 0 or abs(zero.real) > _MARGIN:
             continue
         powers = zero.real ** np.arange(degree + 2)
-        slope = (
-            float(np.arange(1, len(coefficients)) * coefficients[1:] @ powers[: len(coefficients) - 1]) / half
-        )
+        slope = float(np.arange(1, len(coefficients)) * coefficients[1:] @ powers[: len(coefficients) - 1]) / half
         if slope == 0:
             continue
         error = -float(finer @ g @ powers[: len(finer)]) / abs(slope)

@@ -21,11 +21,12 @@ def mean_interval(pf: float, cov: float, freedom: float, skew: float) -> tuple[f
 
     `skew` is the skewness of the mean itself. A sample that missed the rare large terms has both a low mean
     and a low variance, so the interval needs more room on that side (Cornish-Fisher term of the t statistic).
+    Such a sample also understates an upward skew, which therefore counts twice.
     """
     if not 0 < pf < 1:
         return pf, pf
     t = float(stdtrit(freedom, 0.975))
     extra = skew * (2 * t * t + 1) / 6
     logit, spread = np.log(pf) - np.log1p(-pf), cov / (1 - pf)
-    low, high = expit([logit - spread * (t + max(-extra, 0)), logit + spread * (t + max(extra, 0))])
-    return min(float(low), pf), max(float(high), pf)
+    low, high = expit([logit - spread * (t + max(-extra, 0)), logit + spread * (t + 2 * max(extra, 0))])
+    return float(low), float(high)

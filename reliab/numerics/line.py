@@ -34,7 +34,7 @@ class Line:
 
     def probe(self, *places: float) -> Steps[None]:
         """Evaluate g at those of `places` that are new, in one batch."""
-        new = [t for t in places if t not in self.t]
+        new = [t for t in dict.fromkeys(places) if t not in self.t]
         if new:
             values = yield self.base + np.multiply.outer(new, self.direction)
             for t, g in zip(new, values.tolist(), strict=True):

@@ -10,7 +10,7 @@ from reliab.numerics.arrays import Steps
 from reliab.numerics.line import Line, Root
 
 TOLERANCE = 1e-3  # of a root; a shift of this size changes Phi(-5) by 0.5 %
-_NEAR = 0.03  # interpolation is trusted this close to an evaluated point
+_NEAR = 0.0075  # interpolation is trusted this close to an evaluated point
 _OVERSHOOT = 0.005  # steps aim just past the root, to bracket it
 _STRIDE = 2.5  # the longest step; far points are the ones that crash solvers
 _THINNEST = 0.02  # a scan does not look for failing stretches thinner than this
@@ -91,22 +91,23 @@ def _root_or_place(line: Line, i: int, tolerance: float, attempt: int) -> Root |
     enters = line.g[i] > 0
     best, other = (i, i + 1) if abs(line.g[i]) <= abs(line.g[i + 1]) else (i + 1, i)
     outer = [j for j in (i - 1, i + 2) if 0 <= j < len(line.t) and math.isfinite(line.g[j])]
-    # The better end, the other end, and the nearest further point.
-    used = [best, other, *sorted(outer, key=lambda j: abs(line.t[j] - line.t[best]))[:1]]
+    # The better end, the other end, and the further points, nearest first.
+    used = [best, other, *sorted(outer, key=lambda j: abs(line.t[j] - line.t[best]))]
     t, g = [line.t[j] for j in used], [line.g[j] for j in used]
-    slopes = [(g[j] - g[0]) / (t[j] - t[0]) for j in range(1, len(t))]
-    smooth = len(t) == 3 and abs(slopes[1] - slopes[0]) < 0.5 * abs(slopes[0]) < math.inf
+    slope, smooth = (g[1] - g[0]) / (t[1] - t[0]), _is_smooth(t, g)
+    t, g = t[:3], g[:3]
     guess = _interpolate(t, g)
     if not low <= guess <= high:
         guess = _secant(t, g)
 
-    # An exact 0 proves little: it may be anywhere on a plateau, as with max(0, x) or a rounded output.
-    if smooth and g[0] != 0 and abs(guess - t[0]) < _NEAR:
-        error = abs(guess - _secant(t, g))
+    # An exact 0 proves little by itself: it may be anywhere on a plateau, as with max(0, x) or a rounded output.
+    narrow = high - low <= tolerance
+    if smooth and (narrow or (g[0] != 0 and abs(guess - t[0]) < _NEAR)):
+        error = max(abs(guess - _secant(t, g)), abs(guess - _secant(t[::2], g[::2])))
         if error < tolerance:
-            return Root(guess, enters, slopes[0], error)
-    if high - low <= tolerance:
-        return Root((low + high) / 2, enters, slopes[0] if smooth else math.nan, (high - low) / 2)
+            return Root(guess, enters, slope, error)
+    if narrow:
+        return Root((low + high) / 2, enters, math.nan, (high - low) / 2)
 
     if len(t) == 3 and not math.isfinite(g[1]):
         guess = _secant(t[::2], g[::2])  # from the finite side alone
@@ -117,6 +118,16 @@ def _root_or_place(line: Line, i: int, tolerance: float, attempt: int) -> Root |
         return (low + high) / 2
     margin = 0.45 * tolerance
     return min(max(guess, low + margin), high - margin)
+
+
+def _is_smooth(t: list[float], g: list[float]) -> bool:
+    """Whether the points agree on the slope at the first. One must be close: far ones may line up by chance."""
+    close = [abs(place - t[0]) < 0.1 for place in t]
+    if len(t) < 3 or not any(close[1:]):
+        return False
+    pairs = [(0, 1), (0, 2), (1, 2), *[(0, 3)] * any(close[3:])]
+    slopes = [(g[j] - g[i]) / (t[j] - t[i]) for i, j in pairs]
+    return all(abs(other - slopes[0]) < 0.5 * abs(slopes[0]) < math.inf for other in slopes[1:])
 
 
 def _dip(line: Line, i: int) -> float | None:

@@ -26,9 +26,7 @@ class TailTable:
         self._sign = np.sign(edge - self._anchor)
 
         def log_density(y: Array) -> Array:
-            return np.asarray(
-                np.nan_to_num(logpdf(self._x(y)) + self._power * y, nan=-np.inf, neginf=-np.inf)
-            )
+            return np.asarray(np.nan_to_num(logpdf(self._x(y)) + self._power * y, nan=-np.inf, neginf=-np.inf))
 
         with np.errstate(all="ignore"):
             y = self._knots(log_density, float(self._y(np.asarray(edge))))

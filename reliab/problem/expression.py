@@ -38,9 +38,7 @@ def _where(condition: Array, a: Array, b: Array) -> Array:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, a, b))
 
 
-_ELEMENTWISE = (
-    "abs sqrt cbrt exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh floor ceil sign"
-)
+_ELEMENTWISE = "abs sqrt cbrt exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh floor ceil sign"
 
 # name: (number of arguments, or None for any; operation)
 FUNCTIONS: dict[str, tuple[int | None, Operation]] = {
@@ -90,9 +88,7 @@ class Expression:
             tree = ast.parse(" ".join(map(self._translate, _TOKEN.finditer(text))), mode="eval").body
             self._compile(tree)
         except SyntaxError:
-            raise InputError(
-                f"cannot read {self._quoted}. Check its brackets, and write 2*x for 2x."
-            ) from None
+            raise InputError(f"cannot read {self._quoted}. Check its brackets, and write 2*x for 2x.") from None
         except (RecursionError, MemoryError):
             raise InputError("the expression is nested too deeply. Use vectors, or a Python model.") from None
         if isinstance(tree, ast.Compare):
@@ -148,9 +144,7 @@ class Expression:
                     raise InputError(unknown("function", name, FUNCTIONS))
                 count, operation = FUNCTIONS[name]
                 if not node.args or count not in (None, len(node.args)):
-                    raise InputError(
-                        f"{name} takes {count or 'one or more'} argument(s); got {len(node.args)}."
-                    )
+                    raise InputError(f"{name} takes {count or 'one or more'} argument(s); got {len(node.args)}.")
                 self._apply(operation, node.args)
             case ast.Subscript(slice=ast.Slice(lower=lower, upper=upper, step=None)):
                 self._apply(_part(_index(lower), _index(upper)), [node.value])

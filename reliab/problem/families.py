@@ -34,14 +34,11 @@ class Family(Marginal):
     ) -> None:
         self._check_names(list(parameters), bool(unnamed))
         self._given = {
-            name: check(Positive if name in _POSITIVE else Number, value, name)
-            for name, value in parameters.items()
+            name: check(Positive if name in _POSITIVE else Number, value, name) for name, value in parameters.items()
         }
         given = dict(self._given)
         if "mean" in given and self.positive and given["mean"] <= 0:
-            raise InputError(
-                f"a {self._name} variable needs a positive mean; got {given['mean']:g}.", ("mean",)
-            )
+            raise InputError(f"a {self._name} variable needs a positive mean; got {given['mean']:g}.", ("mean",))
         if "cov" in given:
             if given["mean"] == 0:
                 raise InputError("a mean of 0 has no coefficient of variation. Give std.", ("cov",))
@@ -230,7 +227,7 @@ class Uniform(Family):
 
     def _from_normal(self, u: Array) -> Array:
         inset = (self._upper - self._lower) * special.ndtr(-np.abs(u))
-        return np.where(u > 0, self._upper - inset, self._lower + inset)
+        return np.asarray(np.where(u > 0, self._upper - inset, self._lower + inset))
 
     def _to_normal(self, x: Array) -> Array:
         x, width = np.clip(x, self._lower, self._upper), self._upper - self._lower
@@ -246,9 +243,7 @@ class Beta(Family):
     def _from_moments(self, mean: float, std: float, lower: float = 0, upper: float = 1) -> dict[str, float]:
         _check_range(lower, upper)
         if not lower < mean < upper:
-            raise InputError(
-                f"must lie between lower ({lower:g}) and upper ({upper:g}); got {mean:g}.", ("mean",)
-            )
+            raise InputError(f"must lie between lower ({lower:g}) and upper ({upper:g}); got {mean:g}.", ("mean",))
         most = math.sqrt((mean - lower) * (upper - mean))
         if std >= most:
             raise InputError(f"a beta variable with this mean and these bounds needs a std below {most:g}.")
@@ -278,7 +273,7 @@ class Beta(Family):
 def _beta_quantile(a: float, b: float, p: Array) -> Array:
     # Near 0, where betaincinv can give NaN, the leading term of the CDF is exact to rounding.
     leading = np.exp((np.log(p) + math.log(a) + special.betaln(a, b)) / a)
-    return np.where(leading * (1 + b) < 1e-12, leading, special.betaincinv(a, b, p))
+    return np.asarray(np.where(leading * (1 + b) < 1e-12, leading, special.betaincinv(a, b, p)))
 
 
 FAMILIES: dict[str, type[Family]] = {

@@ -51,11 +51,7 @@ def plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple) and len(value) <= 100:
         return [plain(item) for item in value]
-    if (
-        value is None
-        or isinstance(value, bool | int | str)
-        or (isinstance(value, float) and math.isfinite(value))
-    ):
+    if value is None or isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value)):
         return value
     return _whole(value, frozenset())
 
@@ -105,9 +101,7 @@ def _open(value: Any, within: frozenset[int], used: frozenset[str]) -> tuple[str
         case CodeType():
             return _whole([value.co_code, value.co_consts, value.co_names, value.co_varnames], within), {}
         case FunctionType():
-            return _whole(value.__code__, within) if _is_users(value) else value.__qualname__, _referred(
-                value
-            )
+            return _whole(value.__code__, within) if _is_users(value) else value.__qualname__, _referred(value)
         case MethodType():
             return "method", {"code": value.__func__, "self": value.__self__}
         case functools.partial():
@@ -120,17 +114,8 @@ def _open(value: Any, within: frozenset[int], used: frozenset[str]) -> tuple[str
             members = vars(value) if is_users(value.__name__) else {}
             return value.__name__, {name: members[name] for name in used if name in members}
         case type():
-            members = {
-                k: v
-                for base in value.__mro__[::-1]
-                if is_users(base.__module__)
-                for k, v in vars(base).items()
-            }
-            kept = {
-                k: v
-                for k, v in members.items()
-                if isinstance(v, FunctionType) or not k.startswith(("__", "_abc"))
-            }
+            members = {k: v for base in value.__mro__[::-1] if is_users(base.__module__) for k, v in vars(base).items()}
+            kept = {k: v for k, v in members.items() if isinstance(v, FunctionType) or not k.startswith(("__", "_abc"))}
             return value.__qualname__, kept
     kind = type(value)
     if is_users(kind.__module__):

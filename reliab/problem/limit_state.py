@@ -35,11 +35,7 @@ class LimitState(Quantity):
         if self._function is None:
             assert self._expression
             return np.broadcast_to(self._expression(self._variables(x)), len(x))
-        result = (
-            self._function.at_points(x, seeds)
-            if self._vectorized
-            else self._function.at_point(x[0], seeds[0])
-        )
+        result = self._function.at_points(x, seeds) if self._vectorized else self._function.at_point(x[0], seeds[0])
         if self._expression:
             return self._from_outputs(result, x, self._expression)
         if isinstance(result, float) and not self._vectorized:
@@ -47,9 +43,7 @@ class LimitState(Quantity):
         if isinstance(result, Mapping):
             raise BadReturn("the model returns named outputs, so it needs a limit_state expression of them.")
         if isinstance(result, bool) or getattr(result, "dtype", None) == np.bool_:
-            raise BadReturn(
-                "the model returns True or False. Return a margin such as R - S; <= 0 is failure."
-            )
+            raise BadReturn("the model returns True or False. Return a margin such as R - S; <= 0 is failure.")
         g = self._rows(result, len(x), "g")
         if g.shape[1] != 1:
             raise BadReturn(f"the model returns {g.shape[1]} values for each point, and g is one number.")
@@ -61,9 +55,7 @@ class LimitState(Quantity):
 
     def _from_outputs(self, outputs: Any, x: Array, expression: Expression) -> Array:
         if not isinstance(outputs, Mapping):
-            raise BadReturn(
-                "with a limit_state expression, the model must return a mapping of named outputs."
-            )
+            raise BadReturn("with a limit_state expression, the model must return a mapping of named outputs.")
         values, failed = self._variables(x), np.zeros(len(x), dtype=bool)
         for name in expression.names:
             if name in outputs:
@@ -79,9 +71,7 @@ class LimitState(Quantity):
     def _rows(self, value: Any, points: int, what: str) -> Array:
         """What the function returned, as an array of shape (points, size)."""
         try:
-            array = (
-                np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
-            )
+            array = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
         except ValueError:
             array = np.asarray(None)
         if array.dtype.kind == "c":  # such as a negative number to the power 0.5

@@ -32,9 +32,7 @@ class Marginal(ABC):
         self._window = (-np.inf, np.inf)  # the bounds in the standard normal space of the uncut variable
         if self._cut:
             with np.errstate(all="ignore"):
-                low, high = (
-                    b if np.isinf(b) else float(self._to_normal(np.array([b]))[0]) for b in self._bounds
-                )
+                low, high = (b if np.isinf(b) else float(self._to_normal(np.array([b]))[0]) for b in self._bounds)
             if not normal.log_between(low, high) > -600:
                 raise InputError("the distribution has no probability between these bounds.", (self._cut,))
             self._window = (low, high)
@@ -80,9 +78,7 @@ class Marginal(ABC):
         return description
 
     def __repr__(self) -> str:
-        given = ", ".join(
-            f"{key}={value!r}" for key, value in self.describe().items() if key != "distribution"
-        )
+        given = ", ".join(f"{key}={value!r}" for key, value in self.describe().items() if key != "distribution")
         return f"{type(self).__name__}({given})"
 
 

@@ -35,9 +35,7 @@ class _Expansion:
             x = x - np.sum(_WEIGHTS * x)
             spread = _WEIGHTS * x**2
             if not max(spread[0], spread[-1]) < 1e-8 * spread.sum() < np.inf:
-                raise InputError(
-                    f"{label} has no finite variance, or barely, so it has no Pearson correlation."
-                )
+                raise InputError(f"{label} has no finite variance, or barely, so it has no Pearson correlation.")
         self.values = x / np.sqrt(spread.sum())
         self.coefficients = np.sum(_hermite() * self.values, axis=1)
 

@@ -55,9 +55,7 @@ class Problem:
                 if function:
                     raise InputError("beside a model, it must be an expression of the model's outputs.")
                 function = Function(limit_state, self._inputs, self._parameters)
-            self._quantities["g"] = LimitState(
-                self._inputs, self._parameters, function, expression, vectorized
-            )
+            self._quantities["g"] = LimitState(self._inputs, self._parameters, function, expression, vectorized)
         if expression:
             self._definition["limit_state"] = expression.text
         if function:

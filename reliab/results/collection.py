@@ -43,11 +43,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
 
 def _stores_under(folder: Path) -> list[Path]:
     # A store that was killed in mid-swap is there under a hidden name only.
-    names = {
-        entry.name[1:-4] if entry.match(".*.old") else entry.name
-        for entry in folder.iterdir()
-        if entry.is_dir()
-    }
+    names = {entry.name[1:-4] if entry.match(".*.old") else entry.name for entry in folder.iterdir() if entry.is_dir()}
     found = []
     for entry in (folder / name for name in sorted(names) if not name.startswith(".")):
         if store.is_store(entry):
@@ -64,9 +60,7 @@ def _join(cases: list[xr.Dataset]) -> xr.Dataset:
         for name, variable in case.data_vars.items():
             axes.setdefault(name, set()).add(variable.dims)
     renamed = [
-        case.rename(
-            {n: "_".join(map(str, (n, *v.dims[1:]))) for n, v in case.data_vars.items() if len(axes[n]) > 1}
-        )
+        case.rename({n: "_".join(map(str, (n, *v.dims[1:]))) for n, v in case.data_vars.items() if len(axes[n]) > 1})
         for case in cases
     ]
     # A case with fewer runs than another has "absent" ones.
@@ -86,9 +80,7 @@ def _swept(configs: list[dict[str, Any]], taken: set[str]) -> dict[str, list[Any
     """The settings that differ among the cases that have them, by their last name where that is unique."""
     flat = [dict(flatten(config)) for config in configs]
     swept = {}
-    for key in dict.fromkeys(
-        key for settings in flat for key in settings if not key.startswith(_NO_COORDINATE)
-    ):
+    for key in dict.fromkeys(key for settings in flat for key in settings if not key.startswith(_NO_COORDINATE)):
         # What merely tells two models apart is no sweep.
         groups: dict[str, set[str]] = {}
         for settings in flat:
@@ -107,6 +99,4 @@ def _swept(configs: list[dict[str, Any]], taken: set[str]) -> dict[str, list[Any
 def _column(values: list[Any]) -> Any:
     if all(value is None or isinstance(value, int | float) for value in values):
         return np.array([np.nan if value is None else value for value in values])
-    return np.array(
-        [v if isinstance(v, str) else "" if v is None else json.dumps(v) for v in values], dtype=object
-    )
+    return np.array([v if isinstance(v, str) else "" if v is None else json.dumps(v) for v in values], dtype=object)

@@ -35,9 +35,7 @@ def case_name(config: Config, with_limits: bool = False) -> str:
     if with_limits:
         settings |= {key: config[key] for key in ("max_calls", "on_error")}
     model = re.sub(r"\W+", "-", config["model"]["name"])[:60]
-    return (
-        f"{model}_{config['method']['name']}_{digest(json.dumps(settings, sort_keys=True).encode())[:8]}.zarr"
-    )
+    return f"{model}_{config['method']['name']}_{digest(json.dumps(settings, sort_keys=True).encode())[:8]}.zarr"
 
 
 def differences(stored: xr.Dataset, config: Config) -> list[str]:
@@ -45,9 +43,7 @@ def differences(stored: xr.Dataset, config: Config) -> list[str]:
     before = stored.attrs["config"]
     old, new = _defining(before), _defining(config)
     if old["method.name"] != new["method.name"]:
-        old, new = (
-            {k: v for k, v in side.items() if k == "method.name" or k[:7] != "method."} for side in (old, new)
-        )
+        old, new = ({k: v for k, v in side.items() if k == "method.name" or k[:7] != "method."} for side in (old, new))
     found = []
     for key in {**old, **new}:
         if not key.startswith("model.code."):

@@ -84,9 +84,7 @@ class Recorder:
         stored = store.read(path)
         if found := differences(stored, self._config):
             more = f"; and {len(found) - 4} more" if len(found) > 4 else ""
-            raise InputError(
-                f"{shown} holds a different case: {'; '.join(found[:4])}{more}. Choose another store."
-            )
+            raise InputError(f"{shown} holds a different case: {'; '.join(found[:4])}{more}. Choose another store.")
         self._table.adopt(stored)
         before = stored.attrs["config"]
         self._config["model"]["code"] = before["model"]["code"]
@@ -119,15 +117,11 @@ class Recorder:
         began = time.monotonic()
         # A value that changes as the model runs, such as a counter or a cache, is no part of its definition.
         code, now = self._config["model"]["code"], self._describe()["model"]["code"]
-        self._config["model"]["code"] = {
-            part: value for part, value in code.items() if now.get(part) == value
-        }
+        self._config["model"]["code"] = {part: value for part, value in code.items() if now.get(part) == value}
         store.write(self._path, self.dataset())
         self._unsaved = False
         self._due = time.monotonic() + max(_SAVE_SECONDS, 20 * (time.monotonic() - began))
 
     def dataset(self) -> xr.Dataset:
         attrs = {"format_version": store.FORMAT_VERSION, "config": self._config, "versions": _versions()}
-        return self._table.dataset(
-            attrs | ({} if self._reference is None else {"reference": self._reference})
-        )
+        return self._table.dataset(attrs | ({} if self._reference is None else {"reference": self._reference}))

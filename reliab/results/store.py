@@ -65,9 +65,7 @@ def read(path: Path) -> xr.Dataset:
 
 
 def write(path: Path, runs: xr.Dataset) -> None:
-    encoding = {
-        name: {"chunks": variable.shape} for name, variable in runs.variables.items() if variable.size
-    }
+    encoding = {name: {"chunks": variable.shape} for name, variable in runs.variables.items() if variable.size}
     try:
         with replacing(path) as new:
             runs.assign_attrs(checksums=_checksums(runs)).to_zarr(
@@ -81,6 +79,4 @@ def write(path: Path, runs: xr.Dataset) -> None:
                     else:
                         shutil.copy2(entry, new / entry.name, follow_symlinks=False)
     except OSError as error:
-        raise ReliabError(
-            f"cannot write {path}: {error.strerror or error}. It keeps its last good state."
-        ) from None
+        raise ReliabError(f"cannot write {path}: {error.strerror or error}. It keeps its last good state.") from None

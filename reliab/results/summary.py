@@ -19,9 +19,7 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
     if not isinstance(runs, xr.Dataset) or "pf" not in runs or "run" not in runs.dims:
         raise InputError("summarize takes the dataset that reliab.study or reliab.load gives.")
     pf = runs["pf"].drop_attrs()
-    reference = (
-        runs["reference"] if "reference" in runs.coords else xr.DataArray(runs.attrs.get("reference", np.nan))
-    )
+    reference = runs["reference"] if "reference" in runs.coords else xr.DataArray(runs.attrs.get("reference", np.nan))
     gave = pf.notnull()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # too few runs for a statistic give NaN

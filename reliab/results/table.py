@@ -28,8 +28,7 @@ class Table:
     def __init__(self, dims: Mapping[str, tuple[str, ...]], labels: Sequence[str]) -> None:
         self._dims, self._labels = dict(dims), list(labels)
         self.columns: dict[str, Array] = {
-            name: np.full(0, blank, dtype=object if isinstance(blank, str) else None)
-            for name, blank in BLANK.items()
+            name: np.full(0, blank, dtype=object if isinstance(blank, str) else None) for name, blank in BLANK.items()
         }
 
     def __len__(self) -> int:

@@ -33,9 +33,7 @@ def combine(lines: list[Line], log_weights: Array) -> tuple[Estimate, Array]:
     log_pf = logsumexp(log_weights + log_p)
     if log_pf == -np.inf:
         warning = f"None of {len(lines):,} lines met the failure domain. Try another direction or method."
-        return Estimate(0.0, math.inf, exact_interval(0, len(lines)), "no_failure_found", (warning,)), np.exp(
-            log_p
-        )
+        return Estimate(0.0, math.inf, exact_interval(0, len(lines)), "no_failure_found", (warning,)), np.exp(log_p)
 
     # What the search may have got wrong does not average out, and is all the error there is on a plane.
     rows = [(i, root.t, root.error, root.blur) for i, line in enumerate(lines) for root in line.roots]
@@ -62,11 +60,12 @@ def combine(lines: list[Line], log_weights: Array) -> tuple[Estimate, Array]:
     # Satterthwaite: where few lines make up the variance, it is itself uncertain.
     wobble = float(np.sum(deviations**4)) - scatter**2 / len(lines)
     freedom = min(effective - 1, 2 * variance**2 / wobble if wobble > 0 else math.inf)
-    cov = math.sqrt(variance)
-    interval = mean_interval(pf, cov, max(freedom, 1), skew)
+    cov, count = math.sqrt(variance), len(lines)
+    # Without any root, each line fails or not as a whole, like a Monte Carlo sample.
+    interval = mean_interval(pf, cov, max(freedom, 1), skew) if rows else exact_interval(round(pf * count), count)
+    estimate = Estimate(pf, cov, (min(interval[0], pf), max(interval[1], pf)))
     if cov > _WORST_COV:
-        warning = (
-            f"A few lines carry the estimate (CoV {cov:.2f}). Use more lines, another direction or method."
+        estimate = estimate._doubted(
+            f"A few lines carry the estimate (CoV {cov:.2f}). Use more lines, or another direction or method."
         )
-        return Estimate(pf, cov, interval, "not_converged", (warning,)), np.exp(log_p)
-    return Estimate(pf, cov, interval), np.exp(log_p)
+    return estimate, np.exp(log_p)

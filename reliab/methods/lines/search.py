@@ -7,14 +7,15 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from reliab.numerics.arrays import Steps
-from reliab.numerics.fit import fit
+from reliab.numerics.fit import fit, measure_noise
 from reliab.numerics.line import Line
 from reliab.numerics.roots import TOLERANCE, follow, refine, scan
 
 _BLIND_REACH = 8.0  # how far to scan while no failure is known
 _BLIND_START = 3.0
 _FURTHEST = 20.0  # no search goes further; Phi(-20) = 3e-89
-_NOISY_TOLERANCE = 0.02
+_NOISY_TOLERANCE = 0.02  # where a fit has failed
+_ROUGH_TOLERANCE = 0.5  # where a fit is to follow
 
 
 def reach(beta: float, share: float = 1e-3) -> float:
@@ -26,29 +27,37 @@ def reach(beta: float, share: float = 1e-3) -> float:
 class Search:
     polynomial: tuple[int, int] | None  # (points, degree) of the fit, or None for the root finder
     scan_all: bool
+    noise: float = 0.0  # of g, as a distance along the line; measured only for a fit
 
-    def axis(self, line: Line, slope: float) -> Steps[None]:
-        """Search the line through the origin in full, and learn from it whether lines have several roots."""
-        yield from follow(line, 0.0, slope, _FURTHEST)
-        if not line.brackets():
-            yield from scan(line, _BLIND_REACH)
-            yield from follow(line, 0.0, slope, _FURTHEST)
-        yield from refine(line, 0.5 if self.polynomial else TOLERANCE)
-        if root := line.nearest():
+    def first_root(self, axis: Line) -> Steps[None]:
+        """Find a root on a line through the origin, wherever it is."""
+        yield from follow(axis, 0.0, math.nan, _FURTHEST)
+        if not axis.brackets():
+            yield from scan(axis, _BLIND_REACH)
+            yield from follow(axis, 0.0, math.nan, _FURTHEST)
+        yield from refine(axis, _ROUGH_TOLERANCE if self.polynomial else TOLERANCE)
+
+    def survey(self, axis: Line) -> Steps[None]:
+        """Search the rest of that line, and learn from it how noisy g is and whether lines have several roots."""
+        if root := axis.nearest():
             far = reach(abs(root.t))
-            yield from scan(line, far)
-            yield from refine(line, 0.5 if self.polynomial else TOLERANCE)
-            self.scan_all |= self.count_roots(line, far) > 1
-            if self.polynomial and not self.scan_all:
-                yield from fit(line, root.t, _FURTHEST, *self.polynomial)
+            yield from scan(axis, far)
+            yield from refine(axis, _ROUGH_TOLERANCE if self.polynomial else TOLERANCE)
+            self.scan_all |= self.count_roots(axis, far) > 1
+            if self.polynomial:
+                self.noise = yield from measure_noise(axis, root.t)
+                yield from self._fit(axis, root.t, _FURTHEST)
+
+    def _fit(self, line: Line, start: float, limit: float) -> Steps[bool]:
+        if self.scan_all or not self.polynomial:
+            return False
+        return (yield from fit(line, start, limit, *self.polynomial, self.noise))
 
     def line(self, line: Line, start: float, slope: float, beta: float) -> Steps[None]:
         """Find the root near `start`, and scan the line if that is not the single root that `slope` foretells."""
         start = start if math.isfinite(start) else _BLIND_START
         limit = min(max(10.0, abs(start) + 5), _FURTHEST + 5)
-        if not (
-            self.polynomial and not self.scan_all and (yield from fit(line, start, limit, *self.polynomial))
-        ):
+        if not (yield from self._fit(line, start, limit)):
             yield from follow(line, start, slope, limit)
             yield from self._refine(line)
         if self.scan_all or len(line.roots) != 1 or line.roots[0].enters == (slope > 0):

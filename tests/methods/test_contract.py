@@ -1,0 +1,223 @@
+"""What every method must do. A new method joins by being exported; `SETTINGS` only sizes its runs."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+import yaml
+from problems import R_AND_S, Q, assert_unbiased, coverage, expectation, repeat, rs, standard
+from scipy import stats
+
+import reliab
+from reliab import Gumbel, InputError, Lognormal, Normal, Problem, Uniform, Weibull
+from reliab.methods.registry import METHODS
+from reliab.paths import CONF
+
+SETTINGS = {"mc": {"samples": 200_000}, "ls": {"samples": 30}, "als": {"samples": 30}, "cls": {"samples": 30}}
+RUNS = 12
+
+# Settings, and a limit state on which the method then cannot reach a result to trust.
+STALLS = {
+    "mc": ({"samples": 2000, "target_cov": 0.01}, "2 - u1"),
+    **dict.fromkeys(("ls", "als", "cls"), ({}, "min(10 * (4 - u1), 6 - u2)")),
+}
+
+
+@pytest.fixture(params=METHODS)
+def method(request):
+    return METHODS[request.param](**SETTINGS.get(request.param, {}))
+
+
+class Counted:
+    """A vectorised model that counts its points."""
+
+    def __init__(self, g):
+        self.g, self.calls = g, 0
+
+    def __call__(self, u1, u2):
+        self.calls += len(u1)
+        return self.g(u1, u2)
+
+
+def lognormal_product():
+    inputs = {"a": Lognormal(mean=1, std=1), "b": Lognormal(mean=1, std=1)}
+    return Problem(inputs, "100 - a * b", correlation=[("a", "b", 0.7)], reference=3.5374e-4)
+
+
+def reversed_pair():
+    log_r, log_s = math.log1p(0.1**2), math.log1p(0.2**2)
+    beta = (math.log(2) - log_r / 2 + log_s / 2) / math.sqrt(log_r + log_s - 2 * math.log1p(-0.4 * 0.1 * 0.2))
+    return Problem(dict(reversed(R_AND_S.items())), "R - S", correlation=[("R", "S", -0.4)], reference=Q(beta))
+
+
+def weibull_against_gumbel():
+    strength, load = stats.weibull_min(9, scale=220), stats.gumbel_r(90, 12)
+    truth = expectation(lambda v: strength.cdf(load.isf(Q(v))))
+    return Problem({"R": Weibull(shape=9, scale=220), "S": load}, "R - S", reference=truth)
+
+
+def vector():
+    inputs = {"w": Normal(mean=1, std=2, size=8)}
+    return Problem(inputs, lambda w: 8 + 5 * np.sqrt(8) - w.sum(axis=1), vectorized=True, reference=Q(2.5))
+
+
+def with_parameter():
+    def g(R, S, k):
+        assert (R > 0).all() and (S > 0).all()
+        return k * R - S
+
+    return rs(g, parameters={"k": 1.2}, vectorized=True, reference=2.9839e-5)
+
+
+KNOWN = {
+    "lognormal": rs,
+    "correlated": lognormal_product,
+    "negatively correlated, in reverse": reversed_pair,
+    "weibull and scipy": weibull_against_gumbel,
+    "vector": vector,
+    "one variable": lambda: Problem({"X": Gumbel(mean=100, std=20)}, "200 - X", reference=9.2065e-4),
+    "curved": lambda: standard("3 - u1 + 0.1 * u2^2", 1.0436e-3),
+    "origin fails": lambda: standard("-1 - u1", Q(-1)),
+    "origin on the limit state": lambda: standard("u1", 0.5),
+    "everything fails": lambda: standard("-1", 1.0),
+    "thin band": lambda: standard("(u1 - 3) * (u1 - 3.5)", 1.1173e-3),
+    "two sides": lambda: standard("3 - abs(u1)", 2.6998e-3),
+    "plateau": lambda: standard("min(1, 3 - u1)", Q(3)),
+    "zero plateau": lambda: standard("max(0, 3 - u1)", Q(3)),
+    "steps": lambda: standard("ceil(3 - u1)", Q(3)),
+}
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_known_answers(method, name):
+    problem = KNOWN[name]()
+    estimates = repeat(problem, method, RUNS)
+    assert_unbiased(estimates, problem.reference)
+    for estimate in estimates:
+        assert estimate.status == "ok"
+        assert 0 <= estimate.interval[0] <= estimate.pf <= estimate.interval[1] <= 1
+        assert Q(estimate.beta) == pytest.approx(estimate.pf)
+
+
+def test_parameters_and_transform_reach_the_model(method):
+    assert_unbiased(repeat(with_parameter(), method, 40), 2.9839e-5)
+
+
+@pytest.mark.parametrize("scale", [1e9, 1e-9])
+def test_the_scale_of_g_is_immaterial(method, scale):
+    plain, scaled = (reliab.estimate(rs(f"{factor} * (R - S)"), method) for factor in (1, scale))
+    assert scaled.pf == pytest.approx(plain.pf, rel=1e-6)
+    assert scaled.calls == plain.calls
+
+
+def test_unused_inputs(method):
+    unused = {f"z{i}": Lognormal(mean=mean, cov=0.1) for i, mean in enumerate([1e-6, 1e-2, 1, 1e4, 2e11])}
+    problem = Problem({"z": Uniform(lower=0, upper=1), **R_AND_S, **unused}, lambda R, S: R - S, vectorized=True)
+    assert_unbiased(repeat(problem, method, RUNS), 7.0678e-4)
+
+
+def test_calls_are_those_that_the_model_saw(method):
+    model = Counted(lambda u1, u2: 3 - u1 + 0.1 * u2**2)
+    assert reliab.estimate(standard(model, vectorized=True), method).calls == model.calls > 0
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.05, 0.2, 0.5, 0.9, 0.999])
+def test_the_budget_is_never_exceeded(method, share):
+    model = Counted(lambda u1, u2: 2 - u1 + 0.1 * u2**2)
+    problem = standard(model, vectorized=True)
+    budget = max(1, int(share * reliab.estimate(problem, method).calls))
+    model.calls = 0
+    estimate = reliab.estimate(problem, method, max_calls=budget)
+    assert estimate.calls == model.calls <= budget
+    assert estimate.status == "budget_exhausted"
+    assert "budget" in estimate.warnings[0]
+    if share >= 0.9:  # the calls that were paid for give a number
+        assert estimate.pf == pytest.approx(expectation(lambda v: Q(2 + 0.1 * v**2)), rel=5 * estimate.cov)
+
+
+def test_a_budget_that_suffices_changes_nothing(method):
+    free = reliab.estimate(rs(), method)
+    tight = reliab.estimate(rs(), method, max_calls=free.calls)
+    assert (tight.pf, tight.calls, tight.status) == (free.pf, free.calls, "ok")
+
+
+def test_no_failure_found(method):
+    estimate = reliab.estimate(standard("1 + u1^2"), method)
+    assert estimate.status == "no_failure_found" and estimate.warnings
+    assert not estimate.pf > 0
+    assert estimate.interval[1] != 0
+
+
+def test_not_converged(method):
+    settings, g = STALLS[method.name]
+    estimate = reliab.estimate(standard(g), dataclasses.replace(method, **settings))
+    assert estimate.status == "not_converged" and estimate.warnings
+
+
+@pytest.mark.parametrize("bad", [lambda: 1 / 0, lambda: math.nan])
+def test_model_error(method, bad):
+    seen = []
+
+    def g(u1):
+        seen.append(u1)
+        return bad() if u1 > 1 else 3 - u1
+
+    estimate = reliab.estimate(standard(g), method)
+    assert estimate.status == "model_error" and math.isnan(estimate.pf)
+    assert (estimate.calls, estimate.failed_calls) == (len(seen), 1)
+    assert f"u1={seen[-1]!r}" in estimate.warnings[0]
+
+
+@pytest.mark.parametrize(("on_error", "truth"), [("failure", Q(2.5)), ("safe", Q(2) - Q(2.5))])
+def test_failed_calls_follow_the_policy(method, on_error, truth):
+    edge = 3 if on_error == "failure" else 2
+    problem = standard(lambda u1: np.where(u1 > 2.5, np.nan, edge - u1), vectorized=True)
+    estimates = repeat(problem, method, RUNS, on_error=on_error)
+    assert_unbiased(estimates, truth)
+    assert all(estimate.failed_calls > 0 and "failed" in estimate.warnings[0] for estimate in estimates)
+
+
+def test_reported_error_matches_the_scatter(method):
+    runs = 200
+    estimates = repeat(standard("3 - u1 + 0.1 * u2^2"), method, runs)
+    pf = np.array([estimate.pf for estimate in estimates])
+    reported = np.sqrt(np.mean([(estimate.cov * estimate.pf) ** 2 for estimate in estimates]))
+    assert reported / pf.std(ddof=1) == pytest.approx(1, abs=4 / np.sqrt(2 * runs))
+    assert coverage(estimates, 1.0436e-3) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / runs)
+
+
+def test_a_method_is_reusable_and_reproducible(method):
+    before = dataclasses.asdict(method)
+    first, other, again = (repeat(standard(g), method, RUNS) for g in ("3 - u1", "3 - u2", "3 - u1"))
+    assert_unbiased(first, Q(3))
+    assert_unbiased(other, Q(3))
+    assert [estimate.pf for estimate in again] == [estimate.pf for estimate in first]
+    assert dataclasses.asdict(method) == before
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        method.samples = 3
+
+
+def test_estimate_is_run_0_of_a_study(method):
+    problem = reliab.load_problem("convex")
+    runs = reliab.study(problem, method, runs=3, seed=5)
+    assert reliab.estimate(problem, method, seed=5).pf == runs.pf[0]
+    assert len(set(runs.pf.values)) == 3
+
+
+def test_diagnostics_have_named_axes(method):
+    for name, value in reliab.estimate(rs(), method).details.items():
+        assert np.ndim(value) == len(method.dims.get(name, ()))
+
+
+def test_bad_settings_are_refused(method):
+    with pytest.raises(TypeError, match="sample_size"):
+        type(method)(sample_size=10)
+    for bad in (0, -5, 2.5, "many", True):
+        with pytest.raises(InputError, match="samples"):
+            type(method)(samples=bad)
+
+
+def test_the_config_file_holds_the_defaults(method):
+    settings = yaml.safe_load((CONF / "method" / f"{method.name}.yaml").read_text())
+    assert settings == {"name": method.name, **dataclasses.asdict(type(method)())}
