@@ -12,7 +12,7 @@ from reliab.engine.serial import run_serially
 from reliab.errors import InputError
 from reliab.methods.base import Estimate, Method
 from reliab.problem.problem import Problem
-from reliab.validation import Count, check
+from reliab.validation import Runs, check
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -51,7 +51,7 @@ def estimate(
 
     from reliab.results.table import as_estimate
 
-    return as_estimate(run_study(case, 1, store, lambda: nullcontext(client)).isel(run=0))
+    return as_estimate(run_study(case, 1, store, lambda: nullcontext(client))[0].isel(run=0))
 
 
 def study(
@@ -69,7 +69,7 @@ def study(
 
     With a `store`, only the runs that it lacks are done.
     """
-    return run_study(Case(problem, method, seed, max_calls, on_error), runs, store, lambda: nullcontext(client))
+    return run_study(Case(problem, method, seed, max_calls, on_error), runs, store, lambda: nullcontext(client))[0]
 
 
 def run_study(
@@ -78,11 +78,14 @@ def run_study(
     store: StorePath | None,
     cluster: Callable[[], AbstractContextManager["Client | None"]],
     watch: Callable[[int, int], None] = lambda done, calls: None,
-) -> "Dataset":
-    """`cluster` is started only if there is work to do. `watch` is told the runs done and the calls made."""
+) -> tuple["Dataset", int]:
+    """The runs, and how many of them the store already had.
+
+    `cluster` is started only if there is work to do. `watch` is told the runs done and the calls made.
+    """
     from reliab.results.recorder import Recorder
 
-    runs = check(Count, runs, "runs")
+    runs = check(Runs, runs, "runs")
     recorder = Recorder(case.describe, case.problem.reference, case.method.dims, case.labels)
     with ExitStack() as stack:
         if store is not None:
@@ -108,7 +111,7 @@ def run_study(
                 watch(done, calls)
                 if not unbroken:
                     break
-    return recorder.dataset().isel(run=slice(runs))
+    return recorder.dataset().isel(run=slice(runs)), runs - len(missing)
 
 
 def _execute(jobs: Sequence[Job], client: "Client | None") -> Generator[Progress, None, None]:

@@ -22,6 +22,7 @@ Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_flag)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_no_flag)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_no_flag)]
 Several = Annotated[int, Field(ge=2), BeforeValidator(_no_flag)]
+Runs = Annotated[int, Field(ge=1, le=10_000_000), BeforeValidator(_no_flag)]
 Seed = Annotated[int, Field(ge=0), BeforeValidator(_no_flag)]
 
 

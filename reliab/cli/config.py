@@ -13,7 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from reliab.errors import InputError, unknown
-from reliab.paths import CONF
+from reliab.paths import CONF, expanded
 
 _GROUPS = ("method", "cluster")
 _KEYS = ("method", "model", "cluster", "runs", "seed", "max_calls", "on_error", "store")
@@ -33,7 +33,7 @@ def parse(words: list[str]) -> Arguments:
         key, equals, value = word.partition("=")
         if key in ("--config-dir", "-cd"):
             folder = value if equals else next(rest, "")
-            config_dir = Path(folder).expanduser()
+            config_dir = expanded(folder)
             if not (folder and config_dir.is_dir()):
                 raise InputError(f"--config-dir needs a folder; got '{folder}'.")
         elif word.startswith("-"):
@@ -44,6 +44,8 @@ def parse(words: list[str]) -> Arguments:
             key = key.lstrip("+")
             if key.partition(".")[0] not in _KEYS:
                 raise InputError(unknown("key", key.partition(".")[0], _KEYS))
+            if key == "model.source" or ("." in key and key.partition(".")[0] not in ("model", *_GROUPS)):
+                raise InputError(f"unknown key '{key}'. Write {key.partition('.')[0]}=VALUE.")
             overrides[key] = value  # as in Hydra, the last one wins
     return Arguments(overrides, config_dir)
 

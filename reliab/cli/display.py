@@ -59,7 +59,7 @@ def progress(title: str, runs: int) -> Iterator[Callable[[int, int], None]]:
             bar.stop()
 
 
-def show(runs: "Dataset", variables: int, store: Path) -> None:
+def show(runs: "Dataset", variables: int, store: Path, reused: int) -> None:
     config, count = runs.attrs["config"], runs.sizes["run"]
     form = f", {config['model']['form']} form" if "form" in config["model"] else ""
     title = (
@@ -74,7 +74,7 @@ def show(runs: "Dataset", variables: int, store: Path) -> None:
         each = f" a run, {calls.sum():,} in all" if count > 1 else ""
         rows.append(("calls", f"{calls.mean():,.0f}{each}" + (f", {failed:,} failed" if failed else "")))
     rows.append(("status", ", ".join(f"{n} {status}" if count > 1 else status for status, n in statuses.items())))
-    rows.append(("store", str(store)))
+    rows.append(("store", f"{store} (already had {_plural(reused, 'run')})" if reused else str(store)))
 
     # Text objects, so that brackets in a user's names are not read as markup.
     console = Console(highlight=False, soft_wrap=True)
@@ -99,6 +99,8 @@ def _one_run(runs: "Dataset") -> Rows:
 def _repeats(runs: "Dataset") -> Rows:
     s = {str(name): value.item() for name, value in summarize(runs).items()}
     rows = [("pf", f"{_p(s['mean'])} (mean of {s['estimates']})"), ("beta", f"{0.0 - ndtri(s['mean']):.3f}")]
+    if s["model_errors"]:  # models tend to crash near failure
+        return [("pf", f"{_p(s['mean'])}, BIASED: the mean of the {s['estimates']} runs without a model error")]
     half = stdtrit(s["estimates"] - 1, 0.975) * s["standard_error"]
     if half > 0:
         rows.append(("95 % interval", f"[{_p(max(0, s['mean'] - half))}, {_p(min(1, s['mean'] + half))}] of the mean"))

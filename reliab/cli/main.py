@@ -68,17 +68,17 @@ def _study(words: list[str]) -> int:
     from reliab.methods.registry import build_method
     from reliab.modelfile.loader import find_model, read_model
     from reliab.results.recorder import default_store
-    from reliab.validation import Count, check
+    from reliab.validation import Runs, check
 
     method = build_method(_name(config, "method"), config["method"])
     cluster = build_cluster(_name(config, "cluster"), config["cluster"])
     problem = read_model(find_model(config["model"].pop("source"), arguments.config_dir), config["model"])
     case = Case(problem, method, config["seed"], config["max_calls"], config["on_error"])
-    count = check(Count, config["runs"], "runs")
+    count = check(Runs, config["runs"], "runs")
     store = Path(config["store"] or default_store(Path("results"), case.describe()))
     with progress(f"{method.name} on {problem.name}", count) as watch:
-        runs = run_study(case, count, store, cluster.start, watch)
-    show(runs, len(case.labels), store)
+        runs, reused = run_study(case, count, store, cluster.start, watch)
+    show(runs, len(case.labels), store, reused)
     return 0 if runs["pf"].notnull().all() else 1
 
 

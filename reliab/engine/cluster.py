@@ -50,6 +50,7 @@ class Local(Cluster):
             # double its time.
             "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
             "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+            "distributed.worker.daemon": False,  # a model may start processes of its own
             "logging.distributed": "critical",
         }
         logging.getLogger("distributed").setLevel(logging.CRITICAL)

@@ -6,6 +6,7 @@ straggler the others fill the slots. Once a model has proved cheaper than a task
 
 from __future__ import annotations
 
+import logging
 import math
 import pickle
 import queue
@@ -17,7 +18,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, LocalCluster
 
 import reliab
 from reliab.engine.case import Case
@@ -30,6 +31,7 @@ from reliab.errors import InputError, ReliabError
 from reliab.methods.base import Estimate
 
 _ROUND_TRIP = 0.03  # seconds; a batch that takes less is not worth spreading
+_PATIENCE_SECONDS = 15.0  # with no workers, before saying so
 
 Moved = list[tuple[Job, list[Outcome]]]  # runs on a worker, and the history that each went with
 
@@ -67,6 +69,7 @@ class _Runner:
         self.in_flight: dict[Future[Any], Run | Moved] = {}
         self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._slots, self._counted = 1, -math.inf
+        self._staffed, self._warned = time.monotonic(), False  # when there last was a worker
 
     def _ship(self, case: Case) -> _CaseState:
         # A task and not scattered data, so that it outlives the workers that hold it.
@@ -75,10 +78,23 @@ class _Runner:
     def drive(self) -> Iterator[Progress]:
         while self._jobs or self._ready or self.in_flight:
             if time.monotonic() > self._counted + 2:
-                self._slots, self._counted = max(1, sum(self._client.nthreads().values())), time.monotonic()
+                self._count_slots()
             yield from self._fill()
             if self.in_flight:
                 yield from self._collect()
+
+    def _count_slots(self) -> None:
+        threads, now = sum(self._client.nthreads().values()), time.monotonic()
+        self._slots, self._counted = max(1, threads), now
+        if threads:
+            self._staffed, self._warned = now, False
+        elif now - self._staffed > _PATIENCE_SECONDS:
+            # A queue may keep workers waiting for hours, but a local cluster has no queue.
+            if isinstance(self._client.cluster, LocalCluster) and now - self._staffed > 3 * _PATIENCE_SECONDS:
+                raise ReliabError("the cluster has no workers left. Look for a crash in the model, and restart it.")
+            if not self._warned:
+                logging.getLogger("reliab").warning("The cluster has no workers. Waiting for one.")
+                self._warned = True
 
     def _fill(self) -> Iterator[Progress]:
         """Keep two tasks in flight for each slot: enough to hide the round trip, and a bound on memory."""
@@ -152,11 +168,11 @@ class _Runner:
             run.record(outcome)
         if (run.result or run.waiting) and run not in self._ready:
             self._ready.append(run)
-        return Progress(len(outcome.values) if outcome else 0)
+        return Progress(outcome.calls if outcome else 0)
 
     def _runs_ended(self, moved: Moved, ends: Sequence[Estimate | list[Outcome]]) -> Iterator[Progress]:
         for (job, history), end in zip(moved, ends, strict=True):
-            state, before = self._cases[job.case], sum(len(outcome.values) for outcome in history)
+            state, before = self._cases[job.case], sum(outcome.calls for outcome in history)
             if isinstance(end, Estimate):
                 state.run_seconds = end.seconds + 1e-4
                 yield Progress(end.calls - before, (job, end))

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from reliab.engine.case import Case
 from reliab.errors import BadReturn
 from reliab.numerics.arrays import Array, Seeds
 from reliab.problem.fingerprint import in_library
-from reliab.problem.quantity import Quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +24,22 @@ class Piece:
 @dataclass(frozen=True, eq=False)
 class Outcome:
     start: int
-    values: Array  # a row for each call made; NaN where it failed
+    values: Array  # a row for each point that was tried; NaN where it failed
     seconds: float
     error: str | None = None  # about the first failed call
     fatal: bool = False  # the run cannot go on
+    repeats: int = 0  # further calls, spent on finding the points at fault in a vectorised call
+
+    @property
+    def calls(self) -> int:
+        return len(self.values) + self.repeats
 
 
-def evaluate(quantity: Quantity, piece: Piece, stop_on_error: bool) -> Outcome:
+def evaluate(case: Case, piece: Piece) -> Outcome:
+    quantity, stop_on_error = case.quantities[piece.quantity], case.on_error == "stop"
     began = time.perf_counter()
     parts: list[Array | float] = []
-    error, fatal = None, False
+    error, fatal, repeats = None, False, 0
     # Blocks of rows still to do, the next one last.
     blocks = [(first, first + quantity.block) for first in range(0, len(piece.x), quantity.block)][::-1]
     while blocks and not fatal:
@@ -44,13 +50,17 @@ def evaluate(quantity: Quantity, piece: Piece, stop_on_error: bool) -> Outcome:
         except BadReturn as fault:
             values, error, fatal = np.full(len(x), np.nan), str(fault), True
         except (Exception, SystemExit) as fault:
-            if len(x) > 1 and not stop_on_error:
+            if len(x) > 1 and not stop_on_error and case.max_calls is None:
                 # One point has spoilt a vectorised call, and the others must not share its fate.
                 middle = first + len(x) // 2
                 blocks += [(middle, first + len(x)), (first, middle)]
+                repeats += len(x)
                 continue
             where = f"at {quantity.inputs.show(x[0])}" if len(x) == 1 else f"in a batch of {len(x)} points"
-            values, error = np.full(len(x), np.nan), error or f"the model raised {_explain(fault)} {where}."
+            values, raised = np.full(len(x), np.nan), f"the model raised {_explain(fault)} {where}."
+            if len(x) > 1 and not stop_on_error:
+                error, fatal = f"{raised} Finding the point could exceed max_calls: return NaN for it instead.", True
+            error = error or raised
         else:
             if error is None and (values != values if isinstance(values, float) else np.isnan(values).any()):
                 row = np.argwhere(np.isnan(np.atleast_1d(values)))[0, 0]
@@ -59,7 +69,7 @@ def evaluate(quantity: Quantity, piece: Piece, stop_on_error: bool) -> Outcome:
         if error and stop_on_error and not fatal:
             error += " If such a call means collapse, set on_error=failure; if it is harmless, on_error=safe."
             fatal = True
-    return Outcome(piece.start, _stack(parts), time.perf_counter() - began, error, fatal)
+    return Outcome(piece.start, _stack(parts), time.perf_counter() - began, error, fatal, repeats)
 
 
 def _stack(parts: list[Array | float]) -> Array:

@@ -45,7 +45,7 @@ class Run:
         self._taken = 0  # rows of the batch
         self.out = 0  # pieces taken and not yet recorded
         self._failed, self._seconds, self._over_budget = 0, 0.0, False
-        self._answered, self._worked = 0, False  # calls in earlier batches, and whether any succeeded
+        self._answered, self._worked = 0, False  # points in earlier batches, and whether any succeeded
         self._error: str | None = None  # about the first failed call
         self._fatal: str | None = None
         self._advance(None)
@@ -76,7 +76,7 @@ class Run:
 
     def record(self, outcome: Outcome) -> None:
         self.out -= 1
-        self.calls += len(outcome.values)
+        self.calls += outcome.calls
         self._seconds += outcome.seconds
         self._outcomes.append(outcome)
         if outcome.error:
@@ -120,7 +120,8 @@ class Run:
         for outcome in self._outcomes:
             if outcome.values.shape[1:] == row:
                 values[outcome.start : outcome.start + len(outcome.values)] = outcome.values
-        self._worked, self._answered = self._failed < self.calls, self.calls
+        self._answered += self.batch_size
+        self._worked = self._failed < self._answered
         if self._failed:
             values[np.isnan(values)] = -np.inf if self.case.on_error == "failure" else np.inf
         self._advance(values)
@@ -152,7 +153,7 @@ class Run:
 
     def _finish(self, estimate: Estimate) -> None:
         self._steps.close()
-        if self.calls and self._failed == self.calls and not self._fatal:
+        if self._answered and not self._worked and not self._fatal:
             self._fatal = f"every model call failed; {self._error}"
         if self._fatal:
             estimate = Estimate(status="model_error", warnings=(self._fatal[0].upper() + self._fatal[1:],))

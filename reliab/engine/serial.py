@@ -11,10 +11,10 @@ from reliab.engine.threads import one_thread
 def step(run: Run, pace: Pace) -> int:
     """Evaluate the run's next piece here. Returns the calls made."""
     piece = run.take(1 if run.waiting == 1 else pace.piece_size)
-    outcome = evaluate(run.case.quantities[piece.quantity], piece, run.case.on_error == "stop")
+    outcome = evaluate(run.case, piece)
     pace.add(outcome)
     run.record(outcome)
-    return len(outcome.values)
+    return outcome.calls
 
 
 def run_serially(jobs: Iterable[Job]) -> Generator[Progress, None, None]:

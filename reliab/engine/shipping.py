@@ -6,6 +6,7 @@ opened inside the task, where a failure is an ordinary exception.
 
 import pickle
 import sys
+import threading
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -42,8 +43,13 @@ def pack(case: Case) -> bytes:
         ) from None
 
 
-@lru_cache(maxsize=16)
 def unpack(payload: bytes) -> Case:
+    """This thread's own copy of the case: a model may keep scratch data, and a worker may have many threads."""
+    return _unpack(payload, threading.get_ident())
+
+
+@lru_cache(maxsize=256)
+def _unpack(payload: bytes, thread: int) -> Case:
     try:
         case: Case = pickle.loads(payload)
     except Exception as error:

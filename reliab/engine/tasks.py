@@ -14,8 +14,7 @@ _SLOW_SECONDS = 2.0  # of slow calls, after which a run goes back to the driver
 
 
 def evaluate_piece(payload: bytes, quantity: str, start: int, x: Array, seeds: Seeds) -> Outcome:
-    case = unpack(payload)
-    return evaluate(case.quantities[quantity], Piece(quantity, start, x, seeds), case.on_error == "stop")
+    return evaluate(unpack(payload), Piece(quantity, start, x, seeds))
 
 
 def finish_runs(payload: bytes, runs: bytes) -> list[Estimate | list[Outcome]]:

@@ -11,13 +11,13 @@ from typing import Any
 from reliab.errors import InputError, under, unknown
 from reliab.modelfile.python_file import PythonFile
 from reliab.modelfile.reader import Document
-from reliab.paths import CONF
+from reliab.paths import CONF, expanded
 from reliab.problem.expression import Expression, constants
 from reliab.problem.families import FAMILIES
 from reliab.problem.marginal import Marginal
 from reliab.problem.problem import Probability, Problem
 from reliab.problem.scipy_marginal import Scipy
-from reliab.validation import Settings, check
+from reliab.validation import Number, Settings, check
 
 SUFFIXES = (".yaml", ".yml")
 
@@ -30,6 +30,7 @@ class _ModelFile(Settings):
     limit_state: Any = None
     python: str | None = None
     vectorized: bool = False
+    files: tuple[str, ...] = ()
     first_passage: dict[str, Any] | None = None
     form: str = "auto"
     references: list[Any] | None = None
@@ -61,7 +62,7 @@ def find_model(name_or_path: str | os.PathLike[str], config_dir: Path | None = N
         raise InputError(f"a model is a name or a path; got {name_or_path!r}.")
     name = os.fspath(name_or_path)
     if name.lower().endswith(SUFFIXES):
-        return Path(name).expanduser()
+        return expanded(name)
     built_in, users = named_models(CONF), named_models(config_dir) if config_dir else {}
     if name in users and name in built_in and users[name].resolve() != built_in[name]:
         raise InputError(f"{users[name]} has the name of a built-in model. Rename it, or give its path.")
@@ -107,8 +108,8 @@ def _parameter(name: str, value: Any, original: _ModelFile) -> Any:
             raise InputError(f"'{value}' is not a number. Write decimals with a point: 1.5.")
         if value is None or (isinstance(value, float) and math.isnan(value)):
             raise InputError("has no value.")
-        if isinstance(value, str) and isinstance((original.parameters or {})[name], int | float):
-            return check(float, value)
+        if isinstance(value, str | bool) and type((original.parameters or {})[name]) in (int, float):
+            return check(Number, value)
     return value
 
 
@@ -140,10 +141,14 @@ def _build(file: _ModelFile, path: Path, parameters: dict[str, Any], reference: 
         "reference": reference,
         "name": path.stem,
     }
+    files = [(path.parent / name).resolve() for name in file.files]
+    for row, found in enumerate(files):
+        if not (found.is_file() and os.access(found, os.R_OK)):
+            raise InputError(f"cannot read {found}.", ("files", row))
     if file.first_passage is not None:
         if file.python or file.limit_state is not None or file.vectorized:
             raise InputError("takes the place of python, vectorized and limit_state.", ("first_passage",))
-        return _first_passage(file, path, inputs, common)
+        return _first_passage(file, path.parent, files, inputs, common)
     if file.form != "auto":
         raise InputError("only a first_passage model has a choice of forms.", ("form",))
     if isinstance(file.limit_state, bool) or not isinstance(file.limit_state, str | int | float | None):
@@ -154,7 +159,7 @@ def _build(file: _ModelFile, path: Path, parameters: dict[str, Any], reference: 
             raise InputError("the model needs a limit_state, or a python function that returns g.")
         return Problem(inputs, expression, **common)
     with under("python"):
-        function = PythonFile(file.python, path.parent)
+        function = PythonFile(file.python, path.parent, files)
     try:
         if expression is None:
             return Problem(inputs, function, vectorized=file.vectorized, **common)
@@ -165,13 +170,15 @@ def _build(file: _ModelFile, path: Path, parameters: dict[str, Any], reference: 
         raise
 
 
-def _first_passage(file: _ModelFile, path: Path, inputs: dict[str, Marginal], common: dict[str, Any]) -> Problem:
+def _first_passage(
+    file: _ModelFile, folder: Path, files: list[Path], inputs: dict[str, Marginal], common: dict[str, Any]
+) -> Problem:
     from reliab.dynamics.first_passage import FirstPassage, Passage
 
     given = dict(file.first_passage or {})
     with under("first_passage"):
         with under("system"):
-            system = PythonFile(check(str, given.pop("system", "")), path.parent)
+            system = PythonFile(check(str, given.pop("system", "")), folder, files)
         words = {"barrier": given.pop("barrier")} if "barrier" in given else {}
         passage = Passage.from_mapping(_numbers(given, common["parameters"]) | words)
     return FirstPassage(inputs, system, passage, form=file.form, **common)  # type: ignore[arg-type]

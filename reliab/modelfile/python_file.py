@@ -8,16 +8,19 @@ import builtins
 import inspect
 import sys
 import traceback
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from reliab.errors import InputError, unknown
+from reliab.modelfile.data_files import file_digests, files_read
 from reliab.problem.fingerprint import digest
 
 _MAIN = "__model__"  # the file's own module, whose file name need not be an identifier
@@ -26,14 +29,17 @@ _MAIN = "__model__"  # the file's own module, whose file name need not be an ide
 class PythonFile:
     """The function that `file.py:function` names."""
 
-    def __init__(self, spec: str, folder: Path) -> None:
+    def __init__(self, spec: str, folder: Path, files: Sequence[Path] = ()) -> None:
         file, _, self._name = spec.rpartition(":")
         if not (file.endswith(".py") and self._name.isidentifier()):
             raise InputError(f"must look like model.py:function; got '{spec}'.")
         self._path = (folder / file.replace("\\", "/")).resolve()
         self._sources: dict[str, tuple[str, bytes]] = {}  # module: (file within the folder, content)
         self._gather(_MAIN, self._path)
-        self.__signature__ = inspect.signature(self._function)
+        with files_read() as read:
+            self.__signature__ = inspect.signature(self._function)
+        sources = {self._path.parent / file for file, _ in self._sources.values()}
+        self._data = file_digests({*files, *read} - sources, self._path.parent)
 
     def _gather(self, module: str, file: Path) -> None:
         try:
@@ -53,9 +59,10 @@ class PythonFile:
 
     @cached_property
     def _function(self) -> Callable[..., Any]:
-        package = "_reliab_model_" + digest(repr((self._path, self._sources)).encode())
-        if package not in sys.modules:
-            sys.meta_path.insert(0, _Importer(package, self._path.parent, self._sources))
+        package = f"_reliab_model_{uuid.uuid4().hex}"  # each copy runs its files anew, and shares no state
+        sys.meta_path.insert(0, _Importer(package, self._path.parent, self._sources))
+        if str(self._path.parent) not in sys.path:  # for imports that no statement shows, such as a pickle's
+            sys.path.append(str(self._path.parent))
         try:
             module = import_module(f"{package}.{_MAIN}")
         except (Exception, SystemExit) as error:
@@ -80,7 +87,8 @@ class PythonFile:
 
     def _fingerprint(self) -> dict[str, str]:
         files = {file: digest(source.replace(b"\r\n", b"\n")) for file, source in self._sources.values()}
-        return {"function": f"{self._path.name}:{self._name}", **files}
+        listed = digest(repr((self._path.name, self._name, sorted(self._data))).encode())
+        return {**files, **self._data, "function and files": listed}
 
 
 def _imports(tree: ast.AST, package: str) -> Iterator[str]:
@@ -108,8 +116,6 @@ def _local_file(folder: Path, module: str) -> Path | None:
 
 
 def _installed(module: str) -> bool:
-    from importlib.util import find_spec
-
     spec = find_spec(module)
     return spec is not None and spec.origin is not None
 
@@ -136,7 +142,8 @@ class _Importer(MetaPathFinder, Loader):
     ) -> ModuleType:
         """`import` as the user's modules see it: their neighbours first."""
         top = f"{self._package}.{name.partition('.')[0]}"
-        if level or top not in self._sources:
+        # A list, not a tuple, comes from C code such as pickle, which then looks for the plain name.
+        if level or top not in self._sources or isinstance(fromlist, list):
             return builtins.__import__(name, globals, locals, fromlist, level)
         module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)
         return module if fromlist else sys.modules[top]

@@ -22,7 +22,8 @@ def measure_noise(line: Line, t: float) -> Steps[float]:
         return np.inf if len(close.brackets()) > 1 else 0.0
     if len(around) < 2:
         return 0.0
-    slope = abs(polynomial.polyfit(*np.transpose(around), 1)[1])
+    places, values = np.transpose(around)
+    slope = abs(polynomial.polyfit(places, values, 1)[1])
     scatter = np.linalg.norm(_least_squares(9, 1)[1] @ close.g) / np.sqrt(7)
     return float(scatter / slope) if slope > 0 else 0.0
 

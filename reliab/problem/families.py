@@ -26,6 +26,7 @@ class Family(Marginal):
 
     def __init__(
         self,
+        /,
         *unnamed: float,
         size: int | None = None,
         truncate: Bounds | None = None,

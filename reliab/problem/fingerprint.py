@@ -1,21 +1,26 @@
 """Digests of a Python model that are the same in every process, so that a store notices a changed model."""
 
+import dis
 import functools
 import hashlib
+import io
 import math
 import pickle
 import site
 import sys
 import sysconfig
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, PurePath, np.generic)
+_FEW = 100  # a container up to this size is taken apart
 _LIBRARIES = tuple(
     Path(folder).resolve()
     for folder in (
@@ -57,13 +62,34 @@ def plain(value: Any) -> Any:
 
 
 def fingerprint(function: Any) -> dict[str, str]:
-    """A digest for each part of a function: its code, and the values and user's functions that it refers to."""
+    """A digest for each part of a function: its code, and the values and user's functions that it refers to.
+
+    A part with bulk content, such as an array, has two digests joined by "/": of its shape and of its content.
+    """
     if hasattr(type(function), "_fingerprint"):
         return dict(function._fingerprint())
     return dict(_parts(function, "function", frozenset()))
 
 
+def after_running(before: Mapping[str, str], now: Mapping[str, str]) -> dict[str, str]:
+    """What still identifies a model, given that running it turned its fingerprint from `before` into `now`.
+
+    A number that changed or a list that grew is state, such as a counter, and is dropped. An array that
+    changed may be scratch space that holds constants too, so it keeps its first digest and its latest.
+    """
+    kept = {}
+    for part, digests in before.items():
+        first, latest = digests.split()[0], now.get(part, "")
+        if latest in digests.split():
+            kept[part] = digests
+        elif "/" in first and first.partition("/")[0] == latest.partition("/")[0]:
+            kept[part] = f"{first} {latest}"
+    return kept
+
+
 def _whole(value: Any, within: frozenset[int]) -> str:
+    if isinstance(value, _ATOMS):
+        return repr(value)
     return digest(repr(sorted(_parts(value, "", within))).encode())
 
 
@@ -75,35 +101,41 @@ def _parts(
         yield path, digest(repr(value).encode())
     elif id(value) not in within and len(within) < 30:
         within |= {id(value)}
-        own, children = _open(value, within, used)
-        yield path, digest(own.encode())
+        shape, content = _open(value, within, used)
+        yield path, digest(shape.encode()) + (f"/{digest(content)}" if isinstance(content, bytes) else "")
         if isinstance(value, FunctionType):
             used = _names(value.__code__)
-        for name, child in children.items():
+        for name, child in () if isinstance(content, bytes) else content.items():
             yield from _parts(child, f"{path}.{name}", within, used)
 
 
-def _open(value: Any, within: frozenset[int], used: frozenset[str]) -> tuple[str, Mapping[str, Any]]:
-    """Text that stands for `value` itself, and the named values that it holds."""
+def _open(value: Any, within: frozenset[int], used: frozenset[str]) -> tuple[str, Mapping[str, Any] | bytes]:
+    """Text for the shape of `value`, and either the named values that it holds or its bulk content."""
     match value:
         case np.ndarray() if value.dtype != object:
-            return f"{value.dtype}{value.shape}{digest(value.tobytes())}", {}
+            return f"{value.dtype}{value.shape}", value.tobytes()
         case np.ndarray():
-            return _whole(value.tolist(), within), {}
-        case list() | tuple():
-            return repr([repr(v) if isinstance(v, _ATOMS) else _whole(v, within) for v in value]), {}
+            return _open(value.ravel().tolist(), within, used)
+        case list() | tuple() | deque() if len(value) <= _FEW:
+            return f"{len(value)} items", {str(i): item for i, item in enumerate(value)}
+        case list() | tuple() | deque():
+            return f"{len(value)} items", repr([_whole(item, within) for item in value]).encode()
         case set() | frozenset():
-            return repr(sorted(_whole(item, within) for item in value)), {}
-        case dict() if len(value) <= 100 and all(isinstance(key, str) for key in value):
+            return f"{len(value)} members", repr(sorted(_whole(item, within) for item in value)).encode()
+        case dict() if len(value) <= _FEW and all(isinstance(key, str) for key in value):
             return repr(sorted(value)), value
         case dict():
-            return _whole(list(value.items()), within), {}
+            return f"{len(value)} keys", _whole(list(value.items()), within).encode()
+        case SimpleNamespace():
+            return _open(vars(value), within, used)
         case CodeType():
             return _whole([value.co_code, value.co_consts, value.co_names, value.co_varnames], within), {}
         case FunctionType():
             return _whole(value.__code__, within) if _is_users(value) else value.__qualname__, _referred(value)
         case MethodType():
             return "method", {"code": value.__func__, "self": value.__self__}
+        case BuiltinMethodType():
+            return value.__qualname__, {"self": value.__self__}
         case functools.partial():
             return "partial", {"func": value.func, "args": value.args, **value.keywords}
         case staticmethod() | classmethod():
@@ -121,14 +153,39 @@ def _open(value: Any, within: frozenset[int], used: frozenset[str]) -> tuple[str
     if is_users(kind.__module__):
         slots = {name: getattr(value, name, None) for name in getattr(kind, "__slots__", ())}
         return kind.__qualname__, {"class": kind, **slots, **getattr(value, "__dict__", {})}
+    return kind.__qualname__, _library_object(value)
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # Every scipy distribution holds one, in whatever state this process has left it.
+        return (str, ()) if isinstance(value, np.random.RandomState | np.random.Generator) else NotImplemented
+
+
+def _library_object(value: Any) -> Mapping[str, Any] | bytes:
     for inner in ("__wrapped__", "pyfunc", "py_func"):  # functools, np.vectorize and numba
         if isinstance(wrapped := getattr(value, inner, None), FunctionType):
-            return kind.__qualname__, {"code": wrapped}
-    if hasattr(value, "dist") and hasattr(value, "kwds"):  # a frozen distribution's pickle has a random state
-        return type(value.dist).__name__, {"args": value.args, **value.kwds}
-    with suppress(Exception):  # a library's object, such as an interpolator; a lock or a file has no pickle
-        return digest(pickle.dumps(value, protocol=5)), {}
-    return kind.__qualname__, {}
+            return {"code": wrapped}
+    if _is_sparse(value):  # solvers sort its indices in place, and note that in it
+        entries = value.tocoo(copy=True)
+        entries.sum_duplicates()
+        return {"shape": value.shape, "at": np.array(entries.coords, dtype=np.int64), "values": entries.data}
+    with suppress(Exception):  # such as an interpolator
+        pickler = _Pickler(content := io.BytesIO(), protocol=5)
+        pickler.fast = True  # no memo, which depends on which strings are shared
+        pickler.dump(value)
+        return content.getvalue()
+    # A lock or a factorised matrix has no pickle. Its arrays, if it shows any, must do.
+    arrays = {}
+    for name in dir(value):
+        with suppress(Exception):
+            if name[0] != "_" and (isinstance(part := getattr(value, name), np.ndarray) or _is_sparse(part)):
+                arrays[name] = part
+    return arrays
+
+
+def _is_sparse(value: Any) -> bool:
+    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(value))
 
 
 def _is_users(function: FunctionType) -> bool:
@@ -137,6 +194,18 @@ def _is_users(function: FunctionType) -> bool:
 
 def _names(code: CodeType) -> frozenset[str]:
     return frozenset(code.co_names).union(*(_names(c) for c in code.co_consts if isinstance(c, CodeType)))
+
+
+def _imported_files(code: CodeType) -> dict[str, bytes]:
+    """The source of the user's modules that the code imports as it runs."""
+    found = {}
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "IMPORT_NAME":
+            with suppress(ImportError, ValueError, AttributeError, OSError):
+                spec = find_spec(instruction.argval)
+                if spec and spec.origin and spec.origin.endswith(".py") and not in_library(spec.origin):
+                    found[f"import {instruction.argval}"] = Path(spec.origin).read_bytes()
+    return found
 
 
 def _referred(function: FunctionType) -> dict[str, Any]:
@@ -150,4 +219,5 @@ def _referred(function: FunctionType) -> dict[str, Any]:
             found[name] = cell.cell_contents
     arguments = code.co_varnames[: code.co_argcount]
     defaults = dict(zip(arguments[::-1], (function.__defaults__ or ())[::-1], strict=False))
+    found |= _imported_files(code)
     return found | {f"{name}=": value for name, value in (defaults | (function.__kwdefaults__ or {})).items()}

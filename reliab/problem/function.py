@@ -11,6 +11,15 @@ from reliab.numerics.arrays import Array, Seeds
 from reliab.problem.inputs import Inputs
 
 
+def own_copy(value: Any) -> Any:
+    """A copy of arrays and plain containers. Any other object may be large, or hold a resource."""
+    if type(value) in (list, tuple):
+        return type(value)(map(own_copy, value))
+    if type(value) is dict:
+        return {key: own_copy(item) for key, item in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
 class Function:
     """Passes inputs and parameters by name. A function that also names `seed` is stochastic, and gets one."""
 
@@ -32,6 +41,10 @@ class Function:
         wanted = known if any(a.kind is a.VAR_KEYWORD for a in arguments) else named
         if any(a.kind is a.VAR_POSITIONAL for a in arguments) and not wanted:
             raise InputError("the function must take its inputs by name, not as *args.")
+        unused = {name.lower(): name for name in known if name not in wanted}
+        for name in named:
+            if name not in known and name.lower() in unused:  # it would silently keep its default
+                raise InputError(f"the function takes '{name}', and the model has '{unused[name.lower()]}'. Use one.")
         self.function = function
         self._columns = [(name, columns) for name, columns in inputs.columns.items() if name in wanted]
         self._parameters = {name: value for name, value in parameters.items() if name in wanted}
@@ -42,11 +55,11 @@ class Function:
         given = {name: x.item(at) if isinstance(at, int) else x[at].copy() for name, at in self._columns}
         if self.stochastic:
             given["seed"] = int(seed)
-        return self.function(**given, **self._parameters)
+        return self.function(**given, **own_copy(self._parameters))
 
     def at_points(self, x: Array, seeds: Seeds) -> Any:
         given = {name: x[:, at].copy() for name, at in self._columns}
         if self.stochastic:
             given["seed"] = seeds.copy()
         with np.errstate(all="ignore"):  # a NaN is reported as a failed call, with its inputs
-            return self.function(**given, **self._parameters)
+            return self.function(**given, **own_copy(self._parameters))

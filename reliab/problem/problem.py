@@ -8,7 +8,7 @@ from pydantic import Field
 from reliab.errors import InputError, under
 from reliab.problem.expression import Expression
 from reliab.problem.fingerprint import fingerprint, plain
-from reliab.problem.function import Function
+from reliab.problem.function import Function, own_copy
 from reliab.problem.inputs import Correlation, Inputs, check_name
 from reliab.problem.limit_state import LimitState
 from reliab.problem.quantity import Quantity
@@ -74,7 +74,9 @@ class Problem:
         self.name: str = check(str, name, "name")
         self.reference: float | None = check(Probability | None, reference, "reference")
         self._inputs = Inputs(inputs, correlation)
-        self._parameters: dict[str, Any] = check(dict[str, Any], parameters or {}, "parameters")
+        self._parameters: dict[str, Any] = {
+            key: own_copy(value) for key, value in check(dict[str, Any], parameters or {}, "parameters").items()
+        }
         for key in self._parameters:
             with under("parameters", key):
                 check_name(key)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from reliab.errors import InputError
+from reliab.paths import expanded
 from reliab.results import store
 from reliab.results.identity import flatten
 from reliab.results.table import BLANK
@@ -22,7 +23,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     Cases get `method`, `model`, `reference` and each setting in which they differ as coordinates. Unlike
     `xarray.open_zarr`, this checks that no data are missing.
     """
-    path = Path(path).expanduser()
+    path = expanded(path)
     if store.is_store(path):
         return store.read(path)
     found = _stores_under(path) if path.is_dir() else []

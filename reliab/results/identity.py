@@ -1,10 +1,12 @@
 """Whether stored runs are the runs of a given case."""
 
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from reliab.problem.fingerprint import digest
@@ -50,16 +52,15 @@ def differences(stored: xr.Dataset, config: Config) -> list[str]:
             if old.get(key, _ABSENT) != new.get(key, _ABSENT):
                 found.append(f"{key} is {old.get(key, _ABSENT)} there and {new.get(key, _ABSENT)} here")
         # A part that only one side has is either state, or shows in the digest of what holds it.
-        elif key in old and key in new and old[key] != new[key]:
+        elif key in old and key in new and new[key] not in old[key].split():
             found.append(f"the model's code differs ({key.removeprefix('model.code.')})")
 
     status = stored["status"].values
     kept = (status != "pending") & (status != "model_error")
-    budget, earlier = config["max_calls"], before["max_calls"]
-    if budget is not None and budget != earlier:
-        cut_later = (status == "budget_exhausted").any() and budget < (earlier or 0)
-        if cut_later or (stored["calls"].values[kept] > budget).any():
-            found.append(f"its runs had max_calls={earlier}, and needed more than {budget}")
+    budget = math.inf if config["max_calls"] is None else config["max_calls"]
+    needed = np.where(status == "budget_exhausted", stored["budget"].values, stored["calls"].values)[kept]
+    if (needed > budget).any():
+        found.append(f"its runs had a larger max_calls, and needed more than {budget}")
     if config["on_error"] != before["on_error"] and (stored["failed_calls"].values[kept] > 0).any():
         found.append(f"on_error is {before['on_error']} there and {config['on_error']} here")
     return found

@@ -16,6 +16,8 @@ import xarray as xr
 import reliab
 from reliab.errors import InputError, ReliabError
 from reliab.methods.base import Estimate
+from reliab.paths import expanded
+from reliab.problem.fingerprint import after_running
 from reliab.results import store
 from reliab.results.atomic import locked
 from reliab.results.identity import case_name, differences
@@ -51,6 +53,7 @@ class Recorder:
         labels: Sequence[str],
     ) -> None:
         self._describe, self._config, self._reference = describe, _as_stored(describe()), reference
+        self._budget: float = self._config["max_calls"] or np.inf
         self._table = Table(dims, labels)
         self._path: Path | None = None
         self._unsaved, self._due = False, 0.0
@@ -60,7 +63,7 @@ class Recorder:
         """Take over what the store holds, and save to it during the block and however that ends."""
         with ExitStack() as stack:
             try:
-                self._path = path.expanduser().resolve()
+                self._path = expanded(path).resolve()
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(locked(self._path))
                 self._open(self._path, path)
@@ -89,9 +92,6 @@ class Recorder:
         before = stored.attrs["config"]
         self._config["model"]["code"] = before["model"]["code"]
         self._unsaved = before != self._config
-        if before["max_calls"] != self._config["max_calls"]:
-            for index in np.flatnonzero(self._table.columns["status"] == "budget_exhausted"):
-                self._table.clear(int(index))
 
     def extend(self, runs: int) -> None:
         if runs > len(self._table):
@@ -100,11 +100,12 @@ class Recorder:
 
     def missing(self, runs: int) -> list[int]:
         """The runs still to do. A model error is tried again: its cause may have been a licence or a disk."""
-        status = self._table.columns["status"][:runs]
-        return np.flatnonzero((status == PENDING) | (status == "model_error")).tolist()
+        status, budget = (self._table.columns[name][:runs] for name in ("status", "budget"))
+        cut_short = (status == "budget_exhausted") & (budget < self._budget)
+        return np.flatnonzero((status == PENDING) | (status == "model_error") | cut_short).tolist()
 
     def put(self, index: int, estimate: Estimate) -> None:
-        self._table.put(index, estimate)
+        self._table.put(index, estimate, self._budget)
         self._unsaved = True
 
     def save_if_due(self) -> None:
@@ -115,9 +116,8 @@ class Recorder:
         if self._path is None or not self._unsaved:
             return
         began = time.monotonic()
-        # A value that changes as the model runs, such as a counter or a cache, is no part of its definition.
-        code, now = self._config["model"]["code"], self._describe()["model"]["code"]
-        self._config["model"]["code"] = {part: value for part, value in code.items() if now.get(part) == value}
+        model = self._config["model"]
+        model["code"] = after_running(model["code"], self._describe()["model"]["code"])
         store.write(self._path, self.dataset())
         self._unsaved = False
         self._due = time.monotonic() + max(_SAVE_SECONDS, 20 * (time.monotonic() - began))

@@ -13,7 +13,8 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
 
     They cover every run that gave a number, whatever its status: leaving out the runs that a method doubted
     would flatter it. `runs`, `estimates` and `ok` count the runs asked for, those with a number, and those
-    with status "ok". `bias`, `rmse` and `coverage` need a reference; without one, `relative_efficiency` takes
+    with status "ok". Where there are `model_errors`, the runs that are left are a biased sample: models tend to
+    crash near failure. `bias`, `rmse` and `coverage` need a reference; without one, `relative_efficiency` takes
     the mean for the truth.
     """
     if not isinstance(runs, xr.Dataset) or "pf" not in runs or "run" not in runs.dims:
@@ -32,6 +33,7 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
         statistics = {
             "runs": (runs["status"] != "absent").sum("run"),
             "estimates": gave.sum("run"),
+            "model_errors": (runs["status"] == "model_error").sum("run"),
             "ok": (runs["status"] == "ok").sum("run"),
             "mean": mean,
             "standard_error": spread / np.sqrt(gave.sum("run")),

@@ -16,6 +16,7 @@ BLANK: dict[str, Any] = {
     **dict.fromkeys(("pf", "beta", "cov", "ci_low", "ci_high"), np.nan),
     "calls": -1,
     "failed_calls": -1,
+    "budget": np.nan,
     "status": PENDING,
     "seconds": np.nan,
     "warnings": "",
@@ -43,13 +44,11 @@ class Table:
         for name, column in self.columns.items():
             self._grow(name, (runs, *column.shape[1:]))
 
-    def clear(self, index: int) -> None:
+    def put(self, index: int, estimate: Estimate, budget: float) -> None:
         for name, column in self.columns.items():
             column[index] = BLANK.get(name, np.nan)
-
-    def put(self, index: int, estimate: Estimate) -> None:
-        self.clear(index)
         own = {
+            "budget": budget,
             "ci_low": estimate.interval[0],
             "ci_high": estimate.interval[1],
             "warnings": "\n".join(estimate.warnings),

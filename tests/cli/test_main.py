@@ -63,7 +63,7 @@ def test_a_terminal_gets_a_progress_bar(here):
     process = subprocess.Popen(words, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"})
     os.close(theirs)
     screen = b""
-    with open(ours, "rb", buffering=0) as terminal, pytest.raises(OSError):
+    with os.fdopen(ours, "rb", buffering=0) as terminal, pytest.raises(OSError):
         while True:
             screen += terminal.read(4096)
     assert process.wait() == 0 and re.search(rb"\d+/20 runs", screen)
@@ -125,7 +125,12 @@ def test_each_case_has_its_own_store(cli, here):
         ("model.inputs.u1.std=-1", "model.inputs.u1.std: must be greater than 0"),
         ("model.correlation=[[u1,u2,1.2]]", "cannot have a correlation of 1.2"),
         ("runs=0", "runs"),
-        ("runs.x=1", "runs"),
+        ("runs=1e13", "runs"),
+        ("store.x=1", "store=VALUE"),
+        ("model.source=noisy", "model=VALUE"),
+        ("model=~nobody-here/x.yaml", "No such file"),
+        ("model.inputs.u1.self=1", "unknown normal parameter"),
+        ("model=oscillator model.parameters.threshold=true", "must be a number"),
         ("seed=0.5", "seed"),
         ("on_error=ignore", "on_error"),
         ("--fast", "unknown option"),
@@ -150,6 +155,16 @@ def test_a_model_error_exits_1(cli, here):
     code, out, err = cli("method=mc runs=50", f"model={write_model(here, 'return 1 / 0')}")
     assert code == 1 and "5 model_error, 45 pending" in out
     assert "ZeroDivisionError" in err and "model.py line 3" in err and "Traceback" not in err
+
+
+def test_a_mean_of_the_runs_that_survived_is_marked(cli):
+    code, out, _ = cli("method=mc model=convex method.samples=100 runs=20", "model.limit_state='sqrt(2.5-u1)-1'")
+    assert code == 1 and "BIASED" in out and "interval" not in out
+
+
+def test_stored_runs_are_shown_as_such(cli):
+    assert "already" not in cli("method=ls model=convex runs=2")[1]
+    assert "already had 2 runs" in cli("method=ls model=convex runs=3")[1]
 
 
 def test_no_failures_are_not_shown_as_certainty(cli):

@@ -1,4 +1,5 @@
 import importlib
+import multiprocessing
 import os
 import random
 import sys
@@ -9,6 +10,7 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
+from distributed import Client, LocalCluster
 from problems import rs, standard
 
 import reliab
@@ -163,6 +165,36 @@ def test_a_model_that_cannot_be_sent(client):
     lock = threading.Lock()
     with pytest.raises(reliab.InputError, match="cannot be sent"):
         reliab.estimate(rs(lambda R, S: lock.locked() + R - S), "mc", client=client)
+
+
+def test_a_users_threaded_cluster_and_its_loss(monkeypatch):
+    scratch = {}
+
+    def g(R, S):
+        scratch["load"] = 1.5 * S
+        time.sleep(0.006)
+        return R - scratch["load"]
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=4, **options) as cluster, Client(cluster) as client:
+        assert reliab.estimate(rs(g), LS(samples=20), client=client).pf == reliab.estimate(rs(g), LS(samples=20)).pf
+
+        monkeypatch.setattr("reliab.engine.dask_runner._PATIENCE_SECONDS", 0.3)
+        cluster.scale(0)
+        while client.nthreads():
+            time.sleep(0.1)
+        with pytest.raises(reliab.ReliabError, match="no workers left"):
+            reliab.estimate(rs(), "ls", client=client)
+
+
+def test_a_model_may_start_processes(client):
+    def g(R, S):
+        child = multiprocessing.get_context("fork").Process(target=int)
+        child.start()
+        child.join()
+        return R - S
+
+    assert reliab.estimate(rs(g), MC(samples=2), client=client).status == "no_failure_found"
 
 
 def test_the_local_cluster_is_private(client):

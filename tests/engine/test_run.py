@@ -15,8 +15,7 @@ from reliab.problem.quantity import Quantity
 
 
 def outcome(run, points):
-    piece = run.take(points)
-    return evaluate(run.case.quantities[piece.quantity], piece, run.case.on_error == "stop")
+    return evaluate(run.case, run.take(points))
 
 
 def test_pieces_may_arrive_in_any_order():
@@ -69,13 +68,21 @@ def test_other_quantities_share_the_count_and_the_budget():
 
 
 def test_one_bad_point_does_not_fail_a_vectorised_batch():
+    seen = []
+
     def g(u1):
+        seen.append(len(u1))
         if (u1 > 2).any():
             raise RuntimeError("diverged")
         return 3 - u1
 
-    estimate = reliab.estimate(standard(g, vectorized=True), MC(samples=5000), on_error="failure")
+    case = {"problem": standard(g, vectorized=True), "method": MC(samples=5000), "on_error": "failure"}
+    estimate = reliab.estimate(**case)
     assert estimate.pf == estimate.failed_calls / 5000 == pytest.approx(Q(2), rel=4 * estimate.cov)
+    assert estimate.calls == sum(seen)
+    seen.clear()
+    capped = reliab.estimate(**case, max_calls=5000)
+    assert capped.calls == sum(seen) <= 5000 and "return NaN" in capped.warnings[0]
 
 
 @pytest.mark.parametrize("on_error", ["stop", "failure", "safe"])

@@ -178,3 +178,13 @@ def test_bad_names_and_changes(name, changes, message):
 @given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(["{!r}", "{:.17e}", "{:+.17E}"]))
 def test_numbers_read_back(number, form):
     assert np.float64(_scalar(form.format(number))) == number
+
+
+def test_a_pickle_of_a_neighbours_class(tmp_path):
+    (tmp_path / "surrogate_class.py").write_text("class Fit:\n    limit = 3")
+    (tmp_path / "m.yaml").write_text("inputs: {x: {distribution: normal, mean: 0, std: 1}}\npython: m.py:g")
+    (tmp_path / "m.py").write_text(
+        "import pickle, surrogate_class\nFIT = pickle.loads(b'csurrogate_class\\nFit\\n)R.')\n"
+        "def g(x):\n    return FIT.limit - x"
+    )
+    assert beta(reliab.load_problem(tmp_path / "m.yaml")) == pytest.approx(3)

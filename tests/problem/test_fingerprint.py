@@ -10,10 +10,12 @@ from reliab.problem.fingerprint import fingerprint
 SOURCE = """
 import functools, threading
 import numpy as np
-import scipy.stats
+import scipy.sparse.linalg, scipy.stats
 
 LIMIT, TABLE, OPTIONS, LOCK = 3.0, np.arange(500.0), {"gain": 2, "tags": {"x", "y", "z"}}, threading.Lock()
-LAW = scipy.stats.norm(0, 1)
+LAW, FAMILY = scipy.stats.norm(0, 1), scipy.stats.gumbel_r
+MEASURED = scipy.stats.rv_histogram(([1, 77], [0, 1, 2]))()
+SOLVE = scipy.sparse.linalg.factorized(scipy.sparse.csc_array(88 * np.eye(2)))
 
 class Beam:
     factor = 1.5
@@ -30,6 +32,7 @@ def make(shift):
     beam = Beam(7)
     def g(x, power=4):
         with LOCK:
+            x += FAMILY.cdf(x) + MEASURED.cdf(x) + SOLVE(np.ones(2))[0]
             return LIMIT - TABLE[-1] * OPTIONS["gain"] - helper(x) - beam.tip(x) ** power + shift + LAW.cdf(x)
     return g
 
@@ -50,6 +53,8 @@ def of(source):
         ("500.0", "501.0"),
         ('"gain": 2', '"gain": 3'),
         ("norm(0, 1)", "norm(0, 2)"),
+        ("77", "78"),
+        ("88", "89"),
         ("1.5", "1.6"),
         ("* self.length", "/ self.length"),
         ("0.25", "0.5"),
@@ -77,3 +82,12 @@ def test_it_is_the_same_in_every_process():
         for seed in "12"
     )
     assert first == second
+
+
+def test_a_module_imported_as_the_function_runs(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    found = []
+    for limit in (2, 3):
+        (tmp_path / "late_helper.py").write_text(f"LIMIT = {limit}")
+        found.append(of("def g(x):\n    import late_helper\n    return late_helper.LIMIT - x"))
+    assert found[0].keys() == found[1].keys() and found[0] != found[1]

@@ -89,9 +89,21 @@ def test_other_forms_of_nan_are_failed_calls(options):
         ({"limit_state": 3}, "must be a function"),
         ({"limit_state": lambda a: a, "model": lambda a: {}}, "expression"),
         ({"parameters": {"a": 1}}, "Rename"),
+        ({"limit_state": lambda a, k=3: k - a, "parameters": {"K": 1}}, "Use one"),
         ({"reference": 2}, "reference"),
     ],
 )
 def test_refusals(arguments, message):
     with pytest.raises(InputError, match=message):
         Problem(**{"inputs": INPUTS, "limit_state": "1 - a", **arguments})
+
+
+def test_parameters_are_the_problems_own():
+    def g(a, k):
+        k *= 1.01
+        return k[0] - a
+
+    given = np.array([1.0])
+    problems = [Problem(INPUTS, limit_state, parameters={"k": given}) for limit_state in (g, "1.01 * k[0] - a")]
+    given[0] = 5
+    assert [reliab.estimate(problem, "ls").beta for problem in problems] == pytest.approx([1.01, 1.01])

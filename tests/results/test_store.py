@@ -5,11 +5,14 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import xarray as xr
 from problems import R_AND_S, rs, standard
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 import reliab
 from reliab import InputError
@@ -25,7 +28,7 @@ def path(tmp_path):
 
 
 def numbers(runs):
-    return runs.drop_vars("seconds").drop_attrs()
+    return runs.drop_vars(["seconds", "budget"]).drop_attrs()
 
 
 def counted(limit=1.0):
@@ -101,6 +104,58 @@ def test_changed_code_is_refused(path, tmp_path):
     (tmp_path / "helper.py").write_text("LIMIT = 2")
     with pytest.raises(InputError, match=r"code differs \(helper.py\)"):
         reliab.study(reliab.load_problem(tmp_path / "m.yaml"), MC(samples=5), store=tmp_path / "m.zarr")
+
+
+def with_sparse(k):
+    stiffness = sparse.csr_matrix(np.eye(2) / k)
+    return lambda u1: spsolve(stiffness, np.ones(2))[0] - u1
+
+
+def with_scratch(k):
+    scratch = np.array([k, 0.0])
+    return lambda u1: scratch.put(1, u1) or scratch[0] - scratch[1]
+
+
+def with_state(k):
+    state = SimpleNamespace(limit=k, calls=0)
+    return lambda u1: setattr(state, "calls", state.calls + 1) or state.limit - u1
+
+
+@pytest.mark.parametrize("make", [with_sparse, with_scratch, with_state])
+def test_constants_beside_state_still_count(path, make):
+    used = standard(make(3))
+    for problem, runs in ((used, 1), (used, 2), (standard(make(3)), 3)):
+        reliab.study(problem, MC(samples=5), runs=runs, store=path)
+    with pytest.raises(InputError, match="code differs"):
+        reliab.study(standard(make(1)), MC(samples=5), store=path)
+
+
+@pytest.mark.parametrize("changed", ["m/table.txt", "m/late.txt", "common/far_helper.py"])
+def test_a_changed_data_file_is_refused(path, tmp_path, changed):
+    files = {
+        "m/m.yaml": "inputs: {x: {distribution: normal, mean: 0, std: 1}}\npython: m.py:g\nfiles: [late.txt]",
+        "m/m.py": "import pathlib, runpy, numpy\nHERE = pathlib.Path(__file__).parent\n"
+        "A = numpy.loadtxt(HERE / 'table.txt')\nrunpy.run_path(str(HERE / '../common/far_helper.py'))\n"
+        "with open(HERE / 'log', 'a') as log: log.write('loaded')\n"
+        "def g(x):\n    return A + numpy.loadtxt(HERE / 'late.txt') - x",
+        **dict.fromkeys(("m/table.txt", "m/late.txt", "common/far_helper.py"), "1"),
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    for runs in (1, 2):
+        reliab.study(reliab.load_problem(tmp_path / "m/m.yaml"), MC(samples=5), runs=runs, store=path)
+    (tmp_path / changed).write_text("2")
+    with pytest.raises(InputError, match=Path(changed).name):
+        reliab.study(reliab.load_problem(tmp_path / "m/m.yaml"), MC(samples=5), store=path)
+
+
+def test_a_larger_budget_keeps_the_runs_that_it_was_not_asked_for(path):
+    case = {"problem": standard("1 - u1"), "method": MC(samples=500), "store": path}
+    cut = reliab.study(**case, runs=3, max_calls=200)
+    assert reliab.estimate(**case).calls == 500
+    assert (reliab.load(path).pf[1:] == cut.pf[1:]).all()
+    assert reliab.study(**case, runs=3).calls.values.tolist() == [500] * 3
 
 
 def test_a_larger_budget_finishes_the_runs_that_were_cut(path):
