@@ -7,7 +7,7 @@ import numpy as np
 
 from reliab.engine.case import Case
 from reliab.engine.piece import Outcome, Piece
-from reliab.methods.base import BudgetExhausted, Estimate, Request
+from reliab.methods.base import BudgetExhausted, CallFailed, Estimate, Request, Reserve
 from reliab.numerics.arrays import Array
 
 _PATIENCE = 20  # a model that fails this many times before it ever works is broken, not collapsing
@@ -86,13 +86,23 @@ class Run:
             elif self._never_worked():
                 self._fatal = f"the first {_PATIENCE} model calls all failed; {self._first_error()}"
         if self.out == 0 and self._fatal:
-            self._finish(Estimate())
+            self._stop(self._fatal)
         elif self.out == 0 and not self.waiting:
             self._answer()
 
     def abandon(self, reason: str) -> None:
         """A piece that was taken will never come back. That is no model result, whatever `on_error` says."""
         self.record(Outcome(self.batch_size, np.empty(0), 0.0, reason, fatal=True))
+
+    def _stop(self, reason: str) -> None:
+        try:
+            self._steps.throw(CallFailed())
+            raise AssertionError("a method asked for more after CallFailed")
+        except StopIteration as end:
+            self._fatal = None
+            self._finish(end.value._doubted(f"The estimate is complete, but a check of it could not be: {reason}"))
+        except CallFailed:
+            self._finish(Estimate())
 
     def _first_error(self) -> str | None:
         self._outcomes.sort(key=lambda outcome: outcome.start)
@@ -133,11 +143,11 @@ class Run:
         try:
             asked = next(self._steps) if values is None else self._steps.send(values)
             while True:
-                request = asked if isinstance(asked, Request) else Request(asked, self.case.limit_state)
-                if len(request.points) > remaining:
+                request = Request(asked, self.case.limit_state) if isinstance(asked, np.ndarray) else asked
+                if (request.calls if isinstance(request, Reserve) else len(request.points)) > remaining:
                     self._over_budget = True
                     asked = self._steps.throw(BudgetExhausted(int(remaining)))
-                elif len(request.points) == 0:
+                elif isinstance(request, Reserve) or len(request.points) == 0:
                     asked = self._steps.send(np.empty(0))
                 else:
                     break
@@ -162,7 +172,7 @@ class Run:
             if self._over_budget:
                 notes.append(f"The budget of {self.case.max_calls:,} calls ran out before the method finished.")
                 estimate = replace(estimate, status="budget_exhausted")
-            if self._failed:
+            if self._failed and self.case.on_error != "stop":
                 notes.append(
                     f"{self._failed:,} of {self.calls:,} model calls failed and count as {self.case.on_error}. "
                     f"First, {self._error}"

@@ -58,6 +58,20 @@ class Request:
     quantity: str
 
 
+@dataclass(frozen=True)
+class Reserve:
+    """Announces work that takes at least this many calls, so that `BudgetExhausted` comes before it and not halfway."""
+
+    calls: int
+
+
+class CallFailed(Exception):
+    """Raised at a method's `yield` when a call failed under on_error=stop. No more calls can be made.
+
+    A method that has its estimate already, and was only checking it, may still return it.
+    """
+
+
 class BudgetExhausted(Exception):
     """Raised at a method's `yield` when the batch does not fit the budget. None of it was evaluated.
 
@@ -69,7 +83,7 @@ class BudgetExhausted(Exception):
         self.remaining = remaining
 
 
-Asking: TypeAlias = Generator[Array | Request, Array, Estimate]
+Asking: TypeAlias = Generator[Array | Request | Reserve, Array, Estimate]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,20 +13,20 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from reliab.errors import InputError
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Method, Space
-from reliab.methods.lines.checks import fails_elsewhere, find_further_roots
+from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Method, Space
+from reliab.methods.lines.batches import solve
+from reliab.methods.lines.checks import find_further_roots, probability_elsewhere
 from reliab.methods.lines.direction import Direction, axis_along, gradient_axis
 from reliab.methods.lines.estimator import combine
 from reliab.methods.lines.search import Search
 from reliab.numerics.arrays import Array, Steps
 from reliab.numerics.line import Line
-from reliab.numerics.lockstep import lockstep
 from reliab.numerics.roots import TOLERANCE
 from reliab.validation import Count, Number, Several
 
 _WIDEST = 1000  # lines in a batch where the width is free
 _ORDERED_GROUP = 10
-_LOUDEST = 0.4  # noise that a fit can bear, in standard deviations along the line
+_WELL_SAMPLED = 5  # lines that a region must expect, for their scatter to account for it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,8 +71,8 @@ class LS(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.fit_points <= self.fit_degree:
-            raise InputError(f"a fit of degree {self.fit_degree} needs more points than that.", ("fit_points",))
+        if self.fit_points < self.fit_degree + 3:
+            raise InputError(f"must be at least {self.fit_degree + 3}, to tell noise from misfit.", ("fit_points",))
         if not any(self.direction):
             raise InputError("must not be zero.", ("direction",))
 
@@ -82,75 +82,67 @@ class LS(Method):
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
         fitted = self.search == "fit" or (self.search == "auto" and space.noisy)
-        search = Search((self.fit_points, self.fit_degree) if fitted else None, scan_all=self.search == "scan")
+        search = Search(
+            polynomial=(self.fit_points, self.fit_degree) if fitted else None,
+            scan_all=self.search == "scan",
+            noisy=fitted or space.noisy,
+            automatic=self.search == "auto",
+        )
         width = self.width or (1 if self.adaptive or self.ordered else _WIDEST)
         # Lines are ordered within a group that keeps one direction. An order that spanned a change of
         # direction would hand each direction a selected part of the sample, and bias its estimate.
         group = max(width, _ORDERED_GROUP if self.adaptive else _WIDEST) if self.ordered else width
 
         # Algorithm 1
-        first, origin_fails = yield from self._first_direction(space, search)
-        directions, elsewhere = [first], False
+        at_origin = float((yield np.zeros((1, space.dim)))[0])
+        axis = yield from self._first_axis(space, at_origin, search)
+        directions = [Direction.of(axis)]
+        if space.dim == 1 and not space.noisy:
+            directions[0].lines = [axis] * self.samples  # there is no other line
+        elsewhere = 0.0
         with suppress(BudgetExhausted):
-            for done in range(0, self.samples, group):
+            for done in range(len(directions[0].lines), self.samples, group):
                 current = directions[-1]
                 u = rng.standard_normal((min(group, self.samples - done), space.dim))
                 lines = [current.line_through(point) for point in u]
-                yield from self._solve(lines, current, search, width)
-                if self.adaptive and (closer := _closer_direction(lines, current, origin_fails)):
+                yield from solve(lines, current, search, width, self.ordered)
+                if self.adaptive and (closer := _closer_direction(lines, current, at_origin <= 0)):
                     directions.append(closer)
+
             if self.checks and (beta := self._estimate(directions).beta) < math.inf:
-                yield from find_further_roots([line for d in directions for line in d.lines], search, beta)
-                elsewhere = yield from fails_elsewhere(directions[-1].alpha, beta, self.samples, rng)
+                with suppress(CallFailed):
+                    yield from find_further_roots([line for d in directions for line in d.lines], search, beta)
+                    elsewhere = yield from probability_elsewhere(directions[-1].alpha, beta, at_origin, rng)
+        return self._judge(self._estimate(directions), search, elsewhere, space)
 
-        estimate = self._estimate(directions)
-        if search.noise > _LOUDEST:
-            estimate = estimate._doubted(
-                f"The noise in g moves a root by over {_LOUDEST} standard deviations, too much for a line search. "
-                "Make what is random in the model an input, or use another method."
-            )
-        if elsewhere:
-            estimate = estimate._doubted(
-                "g also fails at right angles to the direction, where lines seldom go, so pf may be far too low. "
-                "The direction is poor, or there is a second failure region: try another method."
-            )
-        return estimate
-
-    def _first_direction(self, space: Space, search: Search) -> Steps[tuple[Direction, bool]]:
-        """alpha_1 with its distance, and whether the origin fails."""
-        at_origin = float((yield np.zeros((1, space.dim)))[0])
+    def _first_axis(self, space: Space, at_origin: float, search: Search) -> Steps[Line]:
+        """The line through the origin along alpha_1, searched in full."""
         if self.direction == "gradient":
             affordable = 1 < space.dim <= 2 * self.samples
             axis = yield from gradient_axis(space.dim, at_origin, search, second_look=affordable)
         else:
             axis = yield from axis_along(np.array(self.direction), at_origin, search)
         yield from search.survey(axis)
-        root = axis.nearest()
-        first = Direction(axis.direction, root.t, root.error, root.slope) if root else Direction(axis.direction)
-        return first, at_origin <= 0
+        return axis
 
-    def _solve(self, lines: list[Line], direction: Direction, search: Search, width: int) -> Steps[None]:
-        """Search the lines, `width` at a time, and add them to their direction."""
-        solved: list[Line] = []
-        for batch in _nearest_first(lines, width) if self.ordered else [lines]:
-            starts = [_warm_start(line, solved, direction.root) for line in batch]
-
-            def searching(line: Line, start: float) -> Steps[None]:
-                return search.line(line, start, direction.slope, abs(direction.root))
-
-            try:
-                yield from lockstep(map(searching, batch, starts))
-            except BudgetExhausted:
-                # Finish what can be finished, in the order drawn: the lines that end first are no fair sample.
-                for line, start in zip(batch, starts, strict=True):
-                    yield from searching(line, start)
-                    direction.lines.append(line)
-                raise
-            direction.lines += batch
-            solved += batch
-            for line in batch:
-                if len(line.roots) == 1 and not line.roots[0].slope * direction.slope < 0:
-                    direction.slope = line.roots[0].slope
+    def _judge(self, estimate: Estimate, search: Search, elsewhere: float, space: Space) -> Estimate:
+        """The estimate, with what the search and the checks have against it."""
+        if search.too_noisy:
+            estimate = estimate._doubted(
+                "g is too noisy for this line search, so pf may be too low. "
+                "Make what is random in the model an input, or use another method."
+            )
+        elif space.noisy and search.noise < 1e-9 and estimate.pf > 0:
+            note = "The model takes a seed but showed no noise. Line sampling misses randomness that acts rarely."
+            estimate = replace(estimate, warnings=(*estimate.warnings, note))
+        if 0 < elsewhere * self.samples < _WELL_SAMPLED:
+            estimate = replace(estimate, interval=(estimate.interval[0], min(1.0, estimate.interval[1] + elsewhere)))
+            if elsewhere > max(estimate.cov, 0.02) * estimate.pf:
+                estimate = estimate._doubted(
+                    f"g also fails at right angles to the direction, with a probability of about {elsewhere:.1g} that "
+                    "lines seldom meet. The direction is poor, or there is a second failure region: try another method."
+                )
+        return estimate
 
     def _log_weights(self, counts: Array, distances: Array) -> Array:
         """The weight of each direction's estimate, up to a factor."""
@@ -213,23 +205,3 @@ def _closer_direction(lines: list[Line], current: Direction, origin_fails: bool)
         return None
     sign = -1 if origin_fails else 1  # the direction always leads from safe to failed
     return Direction(sign * point / c, sign * c, root.error, -abs(root.slope))
-
-
-def _nearest_first(lines: list[Line], width: int) -> list[list[Line]]:
-    """Batches of lines, along a path that starts at the origin and always goes to the nearest line left."""
-    bases = np.array([line.base for line in lines])
-    left, here, path = list(range(len(lines))), np.zeros(bases.shape[1]), []
-    while left:
-        path.append(left.pop(int(np.argmin(np.linalg.norm(bases[left] - here, axis=1)))))
-        here = bases[path[-1]]
-    return [[lines[i] for i in path[first : first + width]] for first in range(0, len(path), width)]
-
-
-def _warm_start(line: Line, solved: list[Line], at_origin: float) -> float:
-    """The root of the nearest line that has one, which may be the line through the origin."""
-    known = [(other.base, root.t) for other in solved if (root := other.nearest())]
-    if not known:
-        return at_origin
-    known += [(np.zeros_like(line.base), at_origin)] * math.isfinite(at_origin)
-    bases, roots = zip(*known, strict=True)
-    return float(roots[int(np.argmin(np.linalg.norm(np.array(bases) - line.base, axis=1)))])

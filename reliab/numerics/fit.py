@@ -1,5 +1,6 @@
 """Roots of a noisy function on a line, from a least-squares polynomial through a few points."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,7 @@ from reliab.numerics.line import Line, Root
 
 _HALF_WIDTH = 1.5  # of the window, in standard deviations; wider, and curvature biases the root
 _MARGIN = 1.2  # roots count up to this many half-widths from the centre
-_MISFIT = 0.03  # a root that the next higher degree moves further than this, noise apart, is not trusted
+_MISFIT = 0.005  # residuals above this, noise apart, show that the window is too wide for the polynomial
 
 
 def measure_noise(line: Line, t: float) -> Steps[float]:
@@ -23,8 +24,9 @@ def measure_noise(line: Line, t: float) -> Steps[float]:
     if len(around) < 2:
         return 0.0
     places, values = np.transpose(around)
-    slope = abs(polynomial.polyfit(places, values, 1)[1])
-    scatter = np.linalg.norm(_least_squares(9, 1)[1] @ close.g) / np.sqrt(7)
+    scale = np.abs([*values, *close.g]).max() or 1
+    slope = abs(polynomial.polyfit(places, values / scale, 1)[1])
+    scatter = _scatter(np.array(close.g) / scale, 1)
     return float(scatter / slope) if slope > 0 else 0.0
 
 
@@ -35,11 +37,13 @@ def fit(line: Line, start: float, limit: float, points: int, degree: int, noise:
         places = (centre + half * np.linspace(-1, 1, points)).tolist()
         yield from line.probe(*places)
         g = np.array([line.value(t) for t in places])
-        if not np.isfinite(g).all() or (np.diff(g) == 0).any():  # a plateau is no noise
+        if not np.isfinite(g).all() or (g[1:] == g[:-1]).any():  # a plateau is no noise
             return False
+        scale = float(np.abs(g).max())
+        g = g / scale
         roots = _roots(g, centre, half, degree)
-        if len(roots) == 1 and abs(roots[0].error) < _MISFIT + 4 * noise:
-            line.roots, line.fails_first = roots, not roots[0].enters
+        if len(roots) == 1 and _scatter(g, degree) < (_MISFIT + 4 * noise) * abs(roots[0].slope):
+            line.roots, line.fails_first = [replace(roots[0], slope=roots[0].slope * scale)], not roots[0].enters
             return True
         changes = np.flatnonzero(np.diff(g <= 0))
         if len(changes) == 1 and half > 0.2 + 4 * noise:  # far from a polynomial: look closer
@@ -62,15 +66,16 @@ def _least_squares(points: int, degree: int) -> tuple[Array, Array]:
     return solve, np.eye(points) - powers @ solve
 
 
+def _scatter(g: Array, degree: int) -> float:
+    """The standard deviation of the residuals."""
+    return float(np.linalg.norm(_least_squares(len(g), degree)[1] @ g) / np.sqrt(len(g) - degree - 1))
+
+
 def _roots(g: Array, centre: float, half: float, degree: int) -> list[Root]:
-    points, scale = len(g), np.abs(g).max()
-    g = g / scale
-    solve, _ = _least_squares(points, degree)
+    solve, _ = _least_squares(len(g), degree)
     coefficients = polynomial.polytrim(solve @ g, 1e-9)
-    # One degree more shows the misfit, and its residuals the noise, as far as there are points to spare.
-    finer, residual = _least_squares(points, min(degree + 1, points - 1))
-    spare = points - len(finer)
-    noise = np.sum((residual @ g) ** 2) / spare if spare else 0.0
+    # One degree more shows the misfit, and its residuals the noise.
+    finer, noise = _least_squares(len(g), degree + 1)[0], _scatter(g, degree + 1) ** 2
     roots = []
     for zero in polynomial.polyroots(coefficients):
         if zero.imag != 0 or abs(zero.real) > _MARGIN:
@@ -79,8 +84,8 @@ def _roots(g: Array, centre: float, half: float, degree: int) -> list[Root]:
         slope = float(np.arange(1, len(coefficients)) * coefficients[1:] @ powers[: len(coefficients) - 1]) / half
         if slope == 0:
             continue
-        error = -float(finer @ g @ powers[: len(finer)]) / abs(slope)
+        error = -float(finer @ g @ powers) / abs(slope)
         kept = float(np.sum((powers[:-1] @ solve) ** 2))  # the share of the noise that is still in the root
         blur = float(noise * max(0.0, 1 - kept) / slope**2)
-        roots.append(Root(centre + half * float(zero.real), slope < 0, slope * float(scale), error, blur))
+        roots.append(Root(centre + half * float(zero.real), slope < 0, slope, error, blur))
     return sorted(roots, key=lambda root: root.t)

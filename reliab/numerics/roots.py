@@ -102,7 +102,9 @@ def _root_or_place(line: Line, i: int, tolerance: float, attempt: int) -> Root |
 
     # An exact 0 proves little by itself: it may be anywhere on a plateau, as with max(0, x) or a rounded output.
     narrow = high - low <= tolerance
-    if smooth and (narrow or (g[0] != 0 and abs(guess - t[0]) < _NEAR)):
+    # Where interpolation has been slow to get here, it is trusted only inside a small bracket.
+    near = abs(guess - t[0]) < _NEAR and (attempt < 3 or high - low < 2 * _NEAR)
+    if smooth and (narrow or (near and g[0] != 0)):
         error = max(abs(guess - _secant(t, g)), abs(guess - _secant(t[::2], g[::2])))
         if error < tolerance:
             return Root(guess, enters, slope, error)

@@ -10,7 +10,7 @@ from scipy import special
 from reliab.errors import InputError, unknown
 from reliab.numerics import normal
 from reliab.numerics.arrays import Array
-from reliab.problem.marginal import Bounds, Marginal
+from reliab.problem.marginal import Bounds, Marginal, inside
 from reliab.validation import Number, Positive, check
 
 _MOMENTS = (("mean", "std"), ("mean", "cov"))
@@ -228,7 +228,7 @@ class Uniform(Family):
 
     def _from_normal(self, u: Array) -> Array:
         inset = (self._upper - self._lower) * special.ndtr(-np.abs(u))
-        return np.asarray(np.where(u > 0, self._upper - inset, self._lower + inset))
+        return inside(np.where(u > 0, self._upper - inset, self._lower + inset), self._lower, self._upper)
 
     def _to_normal(self, x: Array) -> Array:
         x, width = np.clip(x, self._lower, self._upper), self._upper - self._lower
@@ -257,11 +257,12 @@ class Beta(Family):
 
     def _from_normal(self, u: Array) -> Array:
         a, b, width = self._a, self._b, self._upper - self._lower
-        return normal.quantile(
+        x = normal.quantile(
             u,
             lambda p: self._lower + width * _beta_quantile(a, b, p),
             lambda p: self._upper - width * _beta_quantile(b, a, p),
         )
+        return inside(x, self._lower, self._upper)
 
     def _to_normal(self, x: Array) -> Array:
         x, width = np.clip(x, self._lower, self._upper), self._upper - self._lower

@@ -15,6 +15,11 @@ from reliab.validation import Count, check
 Bounds = Sequence[float | None]
 
 
+def inside(x: Array, low: float, high: float) -> Array:
+    """`x` kept off the bounds that it may have rounded to: there a margin such as `high - x` would fail."""
+    return np.asarray(np.clip(x, np.nextafter(low, high), np.nextafter(high, low)))
+
+
 class Marginal(ABC):
     """One random input, or with `size` a vector of that many with the same distribution.
 
@@ -53,8 +58,9 @@ class Marginal(ABC):
         u = np.asarray(u, dtype=float)
         if self._cut is None:
             return self._from_normal(u)
-        x = self._from_normal(u) if self._cut == "censor" else self._truncated(u)
-        return np.asarray(np.clip(x, *self._bounds))
+        if self._cut == "censor":
+            return np.asarray(np.clip(self._from_normal(u), *self._bounds))
+        return inside(self._truncated(u), *self._bounds)
 
     def _truncated(self, u: Array) -> Array:
         x = self._from_normal(normal.truncate(u, *self._window))

@@ -11,7 +11,7 @@ from reliab.errors import InputError
 from reliab.numerics import normal
 from reliab.numerics.arrays import Array
 from reliab.problem.fingerprint import digest
-from reliab.problem.marginal import Bounds, Marginal
+from reliab.problem.marginal import Bounds, Marginal, inside
 
 if TYPE_CHECKING:
     from reliab.numerics.tail_table import TailTable
@@ -44,6 +44,7 @@ class Scipy(Marginal):
         if not np.isfinite(median):
             raise InputError(f"scipy.stats.{distribution.dist.name} does not accept these parameters.")
         self._frozen, self._median = distribution, float(median)
+        self._support = tuple(map(float, distribution.support()))
         self._tails: dict[int, TailTable | None] = {}
         super().__init__(size, truncate, censor)
 
@@ -54,7 +55,7 @@ class Scipy(Marginal):
             if far.any() and (table := self._tail(side)):
                 x[far], own[far] = table.from_normal(side * u[far]), False
         x[own] = self._own_quantile(u[own])
-        return x
+        return inside(x, *self._support)
 
     def _to_normal(self, x: Array) -> Array:
         u = normal.score(np.clip(self._frozen.cdf(x), 0, 1), np.clip(self._frozen.sf(x), 0, 1))
@@ -74,7 +75,7 @@ class Scipy(Marginal):
         if side not in self._tails:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
-                bound = float(self._frozen.support()[side > 0])
+                bound = self._support[side > 0]
                 edge = float(self._own_quantile(np.array([side * (_EDGE - 0.25)]))[0])
                 table = None
                 if abs(edge - bound) > 1e-10 * abs(edge) and not self._follows_density(side, bound):

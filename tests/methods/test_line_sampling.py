@@ -126,9 +126,43 @@ def test_the_far_tail():
     assert estimate.interval[0] < estimate.pf < estimate.interval[1]
 
 
-def test_a_second_failure_region_is_reported():
-    estimates = repeat(standard("min(3 - u1, 3 - u2)"), CLS(), 20)
-    assert all(e.status == "not_converged" and e.warnings for e in estimates)
+@pytest.mark.parametrize(
+    ("g", "dim"),
+    [
+        ("min(3 - u1, 3 - u2)", 2),
+        ("min(1.5 - u1, 2.2 - u2)", 2),
+        ("min(3 - u1, 3.01 - (u2 + u3 + u4) / sqrt(3))", 4),
+        ("4.5 - u1 - 0.05 * (u2 + u3 + u4 + u5)^2", 5),
+    ],
+)
+def test_a_second_failure_region_is_reported_or_covered(g, dim):
+    bend = expectation(lambda v: Q(4.5 - 0.2 * v**2))
+    truth = {2: 1 - Q(-3) ** 2 if "3" in g else 1 - Q(-1.5) * Q(-2.2), 4: 1 - Q(-3) * Q(-3.01), 5: bend}[dim]
+    for estimate in repeat(standard(g, dim=dim), CLS(), 20):
+        assert estimate.status == "not_converged" or estimate.interval[0] < truth < estimate.interval[1]
+
+
+def test_lines_that_agree_leave_room_for_others():
+    estimate = reliab.estimate(standard("3 - u1"), LS(samples=100))
+    assert estimate.cov < 1e-3
+    assert estimate.interval == pytest.approx((0.97 * Q(3), 1.03 * Q(3)), rel=1e-3)
+
+
+def test_a_crash_in_a_check_keeps_the_estimate():
+    estimate = reliab.estimate(standard("3 - u1 + 0 * sqrt(4 + u2)"), CLS())
+    assert (estimate.status, estimate.failed_calls) == ("not_converged", 1) and "NaN" in estimate.warnings[0]
+    assert estimate.beta == pytest.approx(3)
+
+
+@pytest.mark.parametrize("budget", [300, 1025, 2500])
+def test_a_wide_batch_does_not_waste_a_budget(budget):
+    estimate = reliab.estimate(standard("3 - u1 + 0.1 * u2^2"), LS(samples=1000), max_calls=budget)
+    assert len(estimate.details["line_pf"]) > budget / 4
+
+
+def test_one_variable_is_one_line():
+    estimate = reliab.estimate(standard("(u1 - 3) * (u1 - 3.5)", dim=1), CLS(samples=1000))
+    assert estimate.pf == pytest.approx(Q(3) - Q(3.5), rel=1e-3) and estimate.calls < 40
 
 
 def test_checks_only_cost_calls_where_all_is_well():
@@ -147,8 +181,21 @@ def test_noise_counts_towards_the_probability():
     assert coverage(estimates, truth) > 0.85
 
 
-def test_too_much_noise_is_reported():
-    assert np.mean([e.status == "ok" for e in repeat(stochastic(1.5), CLS(samples=20), 20)]) <= 0.1
+@pytest.mark.parametrize(("noise", "search"), [(1.5, "auto"), (0.3, "root"), (0.3, "scan")])
+def test_too_much_noise_is_reported(noise, search):
+    estimates = repeat(stochastic(noise), CLS(samples=20, search=search), 20)
+    assert np.mean([e.status == "ok" for e in estimates]) <= 0.1
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1, 1e160])
+@pytest.mark.parametrize("noise", [1e-6, 0.2])
+def test_a_stochastic_model_that_is_far_from_a_parabola(noise, scale):
+    def g(u1, seed):
+        return scale * (np.exp(3) - np.exp(u1) + noise * np.random.default_rng(seed).normal())
+
+    estimates = repeat(standard(g), CLS(), 5)
+    assert_unbiased(estimates, Q(3), bias=0.01)
+    assert coverage(estimates, Q(3)) == 1
 
 
 @pytest.mark.parametrize(
@@ -158,7 +205,7 @@ def test_too_much_noise_is_reported():
         ({"direction": (0, 0)}, "must not be zero"),
         ({"direction": "steepest"}, "gradient"),
         ({"direction": (1, np.nan)}, "finite"),
-        ({"fit_points": 2}, "more points"),
+        ({"fit_points": 4}, "at least 5"),
         ({"search": "newton"}, "root"),
         ({"width": 0}, "width"),
     ],

@@ -78,6 +78,15 @@ def test_truncation_keeps_both_tails():
     assert Q((high - 10) / 3) / kept == pytest.approx(Q(10), rel=1e-9, abs=0)
 
 
+@pytest.mark.parametrize(
+    "marginal",
+    [Beta(a=0.1, b=0.1), Uniform(lower=0, upper=1), Scipy(stats.beta(1, 0.1)), Normal(mean=0, std=1, truncate=(0, 1))],
+)
+def test_values_never_round_onto_a_bound(marginal):
+    x = marginal.from_normal(TAILS)
+    assert (x > 0).all() and (x < 1).all()
+
+
 def test_censoring():
     assert Normal(mean=0, std=2, censor=(-1, 4)).from_normal(np.array([-3, 1, 9.0])).tolist() == [-1, 2, 4]
 

@@ -6,11 +6,13 @@ Where either is untrue, the lines agree with one another and the estimate is con
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from reliab.methods.lines.search import Search, reach
 from reliab.numerics.arrays import Array, Steps
 from reliab.numerics.line import Line
 from reliab.numerics.lockstep import lockstep
+from reliab.numerics.roots import refine
 
 _SPOT_CHECKS = 8  # lines whose ends are always probed; one in twenty of a larger sample
 _SIDE_DIRECTIONS = 10
@@ -35,15 +37,29 @@ def find_further_roots(lines: list[Line], search: Search, beta: float) -> Steps[
         yield from lockstep(search.scan(line, far) for line in quick if not line.scanned)
 
 
-def fails_elsewhere(alpha: Array, beta: float, lines: int, rng: np.random.Generator) -> Steps[bool]:
-    """Whether g fails at right angles to `alpha`, near enough to matter but too far for a line to have met it."""
+def probability_elsewhere(alpha: Array, beta: float, at_origin: float, rng: np.random.Generator) -> Steps[float]:
+    """Roughly the probability of a failure region at right angles to `alpha`; 0 if none is found."""
     dim = len(alpha)
-    if dim == 1 or lines * 0.5 * math.erfc(beta / math.sqrt(2)) > 3:
-        return False
-    # The axes come first, since a second mode is often another input's doing.
-    spanning = np.eye(dim)[np.argsort(np.abs(alpha))[:-1]] if dim <= _SIDE_DIRECTIONS + 1 else None
-    if spanning is None:
-        spanning = rng.standard_normal((_SIDE_DIRECTIONS, dim))
+    if dim == 1 or at_origin <= 0:
+        return 0.0
+    # The axes where they are few, since a second mode is often another input's doing.
+    few = dim <= _SIDE_DIRECTIONS + 1
+    spanning = np.eye(dim)[np.argsort(np.abs(alpha))[:-1]] if few else rng.standard_normal((_SIDE_DIRECTIONS, dim))
     sideways = np.linalg.qr(np.vstack([alpha, spanning]).T)[0].T[1:]
-    g = yield reach(beta, share=0.01) * np.vstack([sideways, -sideways])
-    return bool((g <= 0).any())
+    ways, far = np.vstack([sideways, -sideways]), reach(beta, share=0.01)
+    g = yield far * ways
+
+    # A region between the axes shows as a fall of g along several of them.
+    ahead, behind = g.reshape(2, -1)
+    if np.isfinite(at_origin) and np.isfinite(least := np.minimum(ahead, behind)).all():
+        fall = np.maximum(at_origin - least, 0) * np.where(ahead <= behind, 1, -1)
+        if np.count_nonzero(np.abs(fall) > 0.05 * at_origin) > 1:
+            between = fall @ sideways / math.hypot(*fall)
+            ways, g = np.vstack([ways, between]), np.append(g, (yield far * between[None]))
+    if not (g <= 0).any():
+        return 0.0
+    line = Line(np.zeros(dim), ways[np.argmin(g)])
+    line.add(0.0, at_origin)
+    line.add(far, float(g.min()))
+    yield from refine(line, tolerance=0.1)
+    return float(ndtr(-line.roots[0].t))

@@ -22,6 +22,11 @@ class Direction:
     slope: float = math.nan  # of g at the latest root, for a search's first step
     lines: list[Line] = field(default_factory=list)
 
+    @classmethod
+    def of(cls, axis: Line) -> "Direction":
+        root = axis.nearest()
+        return cls(axis.direction, root.t, root.error, root.slope) if root else cls(axis.direction)
+
     def line_through(self, u: Array) -> Line:
         return Line(u - (u @ self.alpha) * self.alpha, self.alpha)  # Eq. 7
 
@@ -39,7 +44,7 @@ def gradient_axis(dim: int, at_origin: float, search: Search, second_look: bool)
     """The line through the origin down the gradient there; or the gradient where that line comes closest to
     the limit state, if that leads to a closer root.
     """
-    noisy = search.polynomial is not None
+    noisy = search.noisy
     fall = yield from _descent(np.zeros(dim), at_origin, noisy, (1.0, 3.0, 5.0) if noisy else (0.1, 1.0, 3.0, 5.0))
     axis = yield from axis_along(fall if fall.any() else np.ones(dim), at_origin, search)
     root = axis.nearest()

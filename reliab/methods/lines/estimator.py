@@ -63,7 +63,9 @@ def combine(lines: list[Line], log_weights: Array) -> tuple[Estimate, Array]:
     cov, count = math.sqrt(variance), len(lines)
     # Without any root, each line fails or not as a whole, like a Monte Carlo sample.
     interval = mean_interval(pf, cov, max(freedom, 1), skew) if rows else exact_interval(round(pf * count), count)
-    estimate = Estimate(pf, cov, (min(interval[0], pf), max(interval[1], pf)))
+    # However well the lines agree, 3 / N of all lines may be unlike any that was drawn.
+    unseen = min(pf, 1 - pf) * min(3 / effective, 1)
+    estimate = Estimate(pf, cov, (min(interval[0], pf - unseen), max(interval[1], pf + unseen)))
     if cov > _WORST_COV:
         estimate = estimate._doubted(
             f"A few lines carry the estimate (CoV {cov:.2f}). Use more lines, or another direction or method."

@@ -15,6 +15,7 @@ _BLIND_REACH = 8.0  # how far to scan while no failure is known
 _BLIND_START = 3.0
 _FURTHEST = 20.0  # no search goes further; Phi(-20) = 3e-89
 _NOISY_TOLERANCE = 0.02  # where a fit has failed
+_LOUDEST, _LOUDEST_FITTED = 0.07, 0.4
 _ROUGH_TOLERANCE = 0.5  # where a fit is to follow
 
 
@@ -27,7 +28,14 @@ def reach(beta: float, share: float = 1e-3) -> float:
 class Search:
     polynomial: tuple[int, int] | None  # (points, degree) of the fit, or None for the root finder
     scan_all: bool
-    noise: float = 0.0  # of g, as a distance along the line; measured only for a fit
+    noisy: bool  # g may be noisy, so its noise is measured
+    automatic: bool  # the fit is given up if there turns out to be no noise to speak of
+    noise: float = 0.0  # as a distance along the line
+
+    @property
+    def too_noisy(self) -> bool:
+        """Only a fit accounts for the probability that noise adds."""
+        return self.noise > (_LOUDEST_FITTED if self.polynomial and not self.scan_all else _LOUDEST)
 
     def first_root(self, axis: Line) -> Steps[None]:
         """Find a root on a line through the origin, wherever it is."""
@@ -44,8 +52,11 @@ class Search:
             yield from scan(axis, far)
             yield from refine(axis, _ROUGH_TOLERANCE if self.polynomial else TOLERANCE)
             self.scan_all |= self.count_roots(axis, far) > 1
-            if self.polynomial:
+            if self.noisy:
                 self.noise = yield from measure_noise(axis, root.t)
+                if self.automatic and self.noise < TOLERANCE:
+                    self.polynomial = None
+                    yield from refine(axis)
                 yield from self._fit(axis, root.t, _FURTHEST)
 
     def _fit(self, line: Line, start: float, limit: float) -> Steps[bool]:
