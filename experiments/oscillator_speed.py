@@ -1,6 +1,6 @@
 """Time one call of the oscillator's conditional form beside a plain NumPy version of the same sampler.
 
-The two alternate on one core, so the ratio holds on a busy machine too. Their means are compared as well.
+The two alternate on one core, so the ratio holds on a busy machine too. Their means and scatter are compared too.
 """
 
 import time
@@ -48,7 +48,9 @@ def main() -> None:
                 seconds[row, turn] = (time.perf_counter() - began) / CALLS
     for name, spent, p in zip(("plain NumPy", "reliab"), seconds, values, strict=True):
         error = p.std() / np.sqrt(p.size)
-        print(f"{name:<12} {1e3 * np.median(spent):.2f} ms a call, probability {p.mean():.4e} +- {error:.1e}")
+        print(
+            f"{name:<12} {1e3 * np.median(spent):.2f} ms a call, mean {p.mean():.4e} +- {error:.1e}, CoV {p.std() / p.mean():.3f}"
+        )
     low, middle, high = np.percentile(seconds[1] / seconds[0], [10, 50, 90])
     print(f"reliab / plain: {middle:.2f} (10-90 % of {ROUNDS} rounds: {low:.2f}-{high:.2f})")
 

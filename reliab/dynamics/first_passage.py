@@ -65,7 +65,7 @@ class FullForm(_Form):
     """g = threshold - the largest response, of the system's inputs and every load variable."""
 
     def compute(self, x: Array, seeds: Seeds) -> float:
-        h = convolve(self._kernel(x[0]), x[0, self.inputs.columns[LOAD]])
+        h = convolve(self._kernel(x[0]), x[:, self.inputs.columns[LOAD]])
         return float(self._passage.threshold - np.max(np.abs(h) if self._passage.barrier == "double" else h))
 
 

@@ -28,10 +28,10 @@ def state_space(system: Any) -> tuple[Array, Array, Array]:
     n = len(mass)
     if not (mass.shape == damping.shape == stiffness.shape == (n, n) and force.shape == response.shape == (n,)):
         raise BadReturn(f"the system needs three {n} x {n} matrices, and a force and a response of length {n}.")
-    solved = np.linalg.solve(mass, np.column_stack([stiffness, damping, force]))
-    a = np.eye(2 * n, k=n)
-    a[n:] = -solved[:, :-1]
-    return a, np.append(np.zeros(n), solved[:, -1]), np.append(response, np.zeros(n))
+    a, b, c = np.eye(2 * n, k=n), np.zeros(2 * n), np.zeros(2 * n)
+    inverse = 1 / mass if n == 1 and mass.all() else np.linalg.inv(mass)
+    a[n:, :n], a[n:, n:], b[n:], c[:n] = -inverse @ stiffness, -inverse @ damping, inverse @ force, response
+    return a, b, c
 
 
 def impulse_response(a: Array, b: Array, c: Array, step: float, count: int) -> Array:
@@ -50,9 +50,13 @@ def impulse_response(a: Array, b: Array, c: Array, step: float, count: int) -> A
 
 
 def convolve(kernel: Array, loads: Array) -> Array:
-    """The response at each step to each row of `loads`, from rest (Eq. 3), in the precision of its arguments."""
+    """The response at each step to each row of `loads`, from rest (Eq. 3), in their precision."""
     count = loads.shape[-1]
     length = fft.next_fast_len(2 * count - 1, real=True)
-    spectrum = fft.rfft(loads, length)
-    spectrum *= fft.rfft(kernel, length)
-    return np.asarray(fft.irfft(spectrum, length, overwrite_x=True)[..., :count])
+    # The kernel joins the loads' transform. SciPy does four rows at once, faster than two or three left over.
+    rows = len(loads)
+    padded = np.zeros((rows + 1 if rows < 2 else 4 * (rows // 4 + 1), length), loads.dtype)
+    padded[:rows, :count], padded[-1, :count] = loads, kernel
+    spectra = fft.rfft(padded)
+    spectra[:rows] *= spectra[-1]
+    return np.asarray(fft.irfft(spectra[:rows] if rows < 2 else spectra, length, overwrite_x=True)[:rows, :count])

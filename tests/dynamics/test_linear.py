@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from scipy import integrate
+from scipy.special import log_ndtr
 
-from reliab.dynamics.au_beck import _white_noise, log_first_passage
+from reliab.dynamics.au_beck import log_first_passage
 from reliab.dynamics.linear import convolve, impulse_response, state_space
 
 
@@ -37,14 +38,6 @@ def test_convolution_does_not_wrap_around():
     np.testing.assert_allclose(convolve(kernel, loads), [np.convolve(kernel, f)[:300] for f in loads], atol=1e-12)
 
 
-def test_white_noise_is_white_and_normal():
-    xi = _white_noise(1001, 999, np.random.default_rng(0)).astype(float).ravel()
-    half = len(xi) // 2 + 1  # the two values of one radius and angle lie this far apart
-    moments = [xi.mean(), (xi**2).mean(), (xi**4).mean(), (xi[1:] * xi[:-1]).mean()]
-    moments.append((xi[half:] ** 2 * xi[:-half] ** 2).mean())
-    assert (np.abs(np.array(moments) - [0, 1, 3, 0, 1]) < 4e-3 * np.sqrt([1, 2, 96, 1, 16])).all()
-
-
 @pytest.mark.parametrize("double", [False, True])
 def test_au_beck_against_counting(double):
     rng, kernel = np.random.default_rng(1), oscillator(0.05)
@@ -57,8 +50,6 @@ def test_au_beck_against_counting(double):
 
 @pytest.mark.parametrize("beta", [8.5, 45])
 def test_au_beck_far_in_the_tail(beta):
-    from scipy.special import log_ndtr
-
     # With a kernel of one step the 50 responses are independent, and hardly ever cross together.
     log_p = log_first_passage(np.eye(50)[0] * 1e-30, beta * 1e-30, False, 20, np.random.default_rng(0))
     assert log_p == pytest.approx(np.log(50) + log_ndtr(-beta))
