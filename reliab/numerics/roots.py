@@ -103,7 +103,8 @@ def _root_or_place(line: Line, i: int, tolerance: float, attempt: int) -> Root |
     # An exact 0 proves little by itself: it may be anywhere on a plateau, as with max(0, x) or a rounded output.
     narrow = high - low <= tolerance
     # Where interpolation has been slow to get here, it is trusted only inside a small bracket.
-    near = abs(guess - t[0]) < _NEAR and (attempt < 3 or high - low < 2 * _NEAR)
+    slow = attempt >= 3 or sum(abs(place - t[0]) < 0.5 for place in line.t) > 4
+    near = abs(guess - t[0]) < _NEAR and (not slow or high - low < 2 * _NEAR)
     if smooth and (narrow or (near and g[0] != 0)):
         error = max(abs(guess - _secant(t, g)), abs(guess - _secant(t[::2], g[::2])))
         if error < tolerance:
