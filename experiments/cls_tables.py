@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import reliab
-from reliab.engine.cluster import Local
+from reliab.engine.clusters.local import Local
 from reliab.methods import ALS, CLS, LS
 
 Array = NDArray[np.float64]
@@ -88,7 +88,7 @@ def mean(ratio: Array) -> str:
 
 
 def main(wanted: list[str]) -> None:
-    with Local().start() as client:
+    with Local().client() as client:
 
         def study(model: str, method: LS, runs: int) -> Array:
             """Each run's estimate over the reference."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import integrate, stats
 
 import reliab
-from reliab.engine.cluster import Local
+from reliab.engine.clusters.local import Local
 
 RUNS = 400
 Q = stats.norm.sf
@@ -47,7 +47,7 @@ PROBLEMS = {
 def main() -> None:
     print("| limit state | mean / truth | CoV | reported | coverage | `ok` | `ok` and missed | calls |")
     print("|---" * 8 + "|")
-    with Local().start() as client:
+    with Local().client() as client:
         for name, problem in PROBLEMS.items():
             runs = reliab.study(problem, "cls", runs=RUNS, client=client)
             s = {key: value.item() for key, value in reliab.summarize(runs).items()}

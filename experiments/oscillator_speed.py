@@ -37,7 +37,7 @@ def main() -> None:
     point = np.array([[OMEGA, ETA, 0.0]])
 
     def ours(seed: int) -> float:
-        return float(ndtr(-form.compute(point, np.array([seed]))))
+        return float(ndtr(-np.asarray(form.compute(point, np.array([seed])))))
 
     seconds, values = np.zeros((2, ROUNDS)), np.zeros((2, ROUNDS, CALLS))
     with threadpool_limits(1):
@@ -47,10 +47,8 @@ def main() -> None:
                 values[row, turn] = [version(turn * CALLS + call) for call in range(CALLS)]
                 seconds[row, turn] = (time.perf_counter() - began) / CALLS
     for name, spent, p in zip(("plain NumPy", "reliab"), seconds, values, strict=True):
-        error = p.std() / np.sqrt(p.size)
-        print(
-            f"{name:<12} {1e3 * np.median(spent):.2f} ms a call, mean {p.mean():.4e} +- {error:.1e}, CoV {p.std() / p.mean():.3f}"
-        )
+        cov, error = p.std() / p.mean(), p.std() / np.sqrt(p.size)
+        print(f"{name:<12} {1e3 * np.median(spent):.2f} ms a call, mean {p.mean():.4e} +- {error:.1e}, CoV {cov:.3f}")
     low, middle, high = np.percentile(seconds[1] / seconds[0], [10, 50, 90])
     print(f"reliab / plain: {middle:.2f} (10-90 % of {ROUNDS} rounds: {low:.2f}-{high:.2f})")
 

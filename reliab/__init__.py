@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from reliab import methods
-    from reliab.api import estimate, study
+    from reliab.api import estimate, load_journal, study
     from reliab.errors import InputError, ReliabError
     from reliab.methods.base import Estimate
     from reliab.modelfile.loader import load_problem
@@ -14,12 +14,13 @@ if TYPE_CHECKING:
     from reliab.problem.scipy_marginal import Scipy
     from reliab.results.collection import load
     from reliab.results.summary import summarize
+    from reliab.solvers.solver import Solver
 
 __version__ = "0.1.0"
 
 # Names are imported on first use, so that a worker or `reliab --help` pays only for what it needs.
 _HOMES = {
-    "api": ("estimate", "study"),
+    "api": ("estimate", "load_journal", "study"),
     "errors": ("InputError", "ReliabError"),
     "methods.base": ("Estimate",),
     "modelfile.loader": ("load_problem",),
@@ -37,6 +38,7 @@ _HOMES = {
     "problem.scipy_marginal": ("Scipy",),
     "results.collection": ("load",),
     "results.summary": ("summarize",),
+    "solvers.solver": ("Solver",),
 }
 
 __all__ = [
@@ -51,10 +53,12 @@ __all__ = [
     "Problem",
     "ReliabError",
     "Scipy",
+    "Solver",
     "Uniform",
     "Weibull",
     "estimate",
     "load",
+    "load_journal",
     "load_problem",
     "methods",
     "study",

@@ -1,2 +1,3 @@
 name: local
-workers: null  # one for each core
+workers: null  # as many calls at a time as the cores allow
+dashboard: null

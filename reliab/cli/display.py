@@ -1,5 +1,6 @@
 """What the terminal shows: a progress bar, then a short summary."""
 
+import logging
 import math
 import re
 import time
@@ -15,6 +16,8 @@ from rich.text import Text
 from scipy.special import ndtri, stdtrit
 
 from reliab.results.summary import summarize
+from reliab.results.table import split_warnings
+from reliab.text import printable
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -22,6 +25,22 @@ if TYPE_CHECKING:
 Rows = list[tuple[str, str]]
 
 _LOG_SECONDS = 60  # between progress lines, where the output is a file
+
+
+def say(text: str, style: str = "", console: Console | None = None) -> None:
+    """As a Text object, so that brackets in a user's names are not read as markup."""
+    (console or Console()).print(Text(printable(text), style=style), highlight=False, soft_wrap=True)
+
+
+class _Messages(logging.Handler):
+    """Shows the engine's messages above the progress bar."""
+
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console = console
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"{time.strftime('%H:%M:%S')} {record.getMessage()}", "dim", self._console)
 
 
 @contextmanager
@@ -49,12 +68,14 @@ def progress(title: str, runs: int) -> Iterator[Callable[[int, int], None]]:
             bar.start()
             bar.update(task, completed=done, counts=counts)
         else:
-            console.print(Text(f"{title}: {counts}"))
+            say(f"{title}: {counts}", console=console)
         due = time.monotonic() + (0.05 if console.is_terminal else _LOG_SECONDS)
 
+    logging.getLogger("reliab").addHandler(messages := _Messages(console))
     try:
         yield watch
     finally:
+        logging.getLogger("reliab").removeHandler(messages)
         if bar.live.is_started:
             bar.stop()
 
@@ -76,14 +97,13 @@ def show(runs: "Dataset", variables: int, store: Path, reused: int) -> None:
     rows.append(("status", ", ".join(f"{n} {status}" if count > 1 else status for status, n in statuses.items())))
     rows.append(("store", f"{store} (already had {_plural(reused, 'run')})" if reused else str(store)))
 
-    # Text objects, so that brackets in a user's names are not read as markup.
     console = Console(highlight=False, soft_wrap=True)
-    console.print(Text(_printable(title), style="bold"))
+    say(title, "bold")
     for label, value in rows:
         style = "bold yellow" if label == "status" and set(statuses) != {"ok"} else ""
-        console.print(Text.assemble((f"  {label:<21}", "dim"), (_printable(value), style)))
+        console.print(Text.assemble((f"  {label:<21}", "dim"), (printable(value), style)))
     for line in _warnings(runs):
-        Console(stderr=True, highlight=False, soft_wrap=True).print(Text(_printable(line), style="yellow"))
+        say(line, "yellow", Console(stderr=True))
 
 
 def _one_run(runs: "Dataset") -> Rows:
@@ -133,8 +153,10 @@ def _warnings(runs: "Dataset") -> list[str]:
     """One line for each kind of warning, however many runs gave it."""
     kinds: dict[str, list[tuple[int, str]]] = {}
     for index, text in enumerate(runs["warnings"].values):
-        for warning in text.splitlines():
-            kinds.setdefault(re.sub(r"[-+.,\d]+(e[-+]\d+)?", "", warning)[:40], []).append((index, warning))
+        for warning in split_warnings(text):
+            kinds.setdefault(re.sub(r"[-+.,\d]+(e[-+]\d+)?", "", warning).partition("\n")[0][:60], []).append(
+                (index, warning)
+            )
     lines = []
     for (index, warning), *others in list(kinds.values())[:5]:
         where = f" (run {index}{f' and {len(others)} more' if others else ''})" if runs.sizes["run"] > 1 else ""
@@ -150,7 +172,3 @@ def _p(probability: float) -> str:
 
 def _plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -7,18 +7,22 @@ from typing import Any
 
 import reliab
 from reliab.errors import InputError, ReliabError
-from reliab.paths import CONF
+from reliab.paths import CONF, expanded
+from reliab.text import printable
 
 _HELP = """\
 reliab estimates the failure probability P[g(X) <= 0] of a model.
 
 usage: reliab method=NAME model=NAME_OR_FILE [KEY=VALUE ...] [--config-dir DIR]
+       reliab check NAME_OR_FILE [model.KEY=VALUE ...]   validate a model, and show a few calls
+       reliab init DIR                                   write a working model with a solver, to edit
 
   method=NAME               {method}
   method.samples=N          points or lines in a run; each method has further settings
   model=NAME_OR_FILE        {model}, or a path ending in .yaml or .yml
   model.parameters.NAME=X   a constant of the model
-  cluster=NAME              {cluster} (default local, with cluster.workers=N)
+  cluster=NAME              {cluster}
+                            (default local; cluster.workers=N, cluster.jobs=N, cluster.address=...)
   runs=N  seed=N            repeats (default 1) and the root seed (default 0)
   max_calls=N               a run's budget of model calls
   on_error=POLICY           what a failed model call means: stop (default), failure or safe
@@ -44,15 +48,37 @@ def main(words: list[str] | None = None) -> int:
         return 0
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # save and stop, as for Ctrl-C
     try:
-        return _study(words)
+        return _check(words[1:]) if words[0] == "check" else _init(words[1:]) if words[0] == "init" else _study(words)
     except ReliabError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        print("Interrupted. Finished runs are stored, and the same command carries on.", file=sys.stderr)
+        print("Interrupted. Finished runs and slow calls are stored, and the same command carries on.", file=sys.stderr)
         return 1
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def _init(words: list[str]) -> int:
+    from reliab.cli.init import write_example
+
+    if len(words) != 1 or words[0].startswith("-"):
+        raise InputError("init takes one folder: reliab init DIR.")
+    return write_example(expanded(words[0]))
+
+
+def _check(words: list[str]) -> int:
+    from reliab.cli.config import compose_config, parse
+
+    if not words or words[0].startswith("-"):
+        raise InputError("check takes a model: reliab check NAME_OR_FILE.")
+    arguments = parse([f"model={words[0].removeprefix('model=')}", "method=mc", *words[1:]])
+    model = compose_config(arguments)["model"]
+
+    from reliab.cli.check import check_model
+    from reliab.modelfile.loader import find_model, read_model
+
+    return check_model(read_model(find_model(model.pop("source"), arguments.config_dir), model))
 
 
 def _study(words: list[str]) -> int:
@@ -64,7 +90,7 @@ def _study(words: list[str]) -> int:
     from reliab.api import run_study
     from reliab.cli.display import progress, show
     from reliab.engine.case import Case
-    from reliab.engine.cluster import build_cluster
+    from reliab.engine.clusters.registry import build_cluster
     from reliab.methods.registry import build_method
     from reliab.modelfile.loader import find_model, read_model
     from reliab.results.recorder import default_store
@@ -77,7 +103,7 @@ def _study(words: list[str]) -> int:
     count = check(Runs, config["runs"], "runs")
     store = Path(config["store"] or default_store(Path("results"), case.describe()))
     with progress(f"{method.name} on {problem.name}", count) as watch:
-        runs, reused = run_study(case, count, store, cluster.start, watch)
+        runs, reused = run_study(case, count, store, cluster, watch)
     show(runs, len(case.labels), store, reused)
     return 0 if runs["pf"].notnull().all() else 1
 

@@ -1,30 +1,33 @@
 """A case: everything that decides the numbers of a study's runs."""
 
 from dataclasses import asdict
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any
 
 from reliab.errors import InputError, under
 from reliab.methods.base import Method, Space
 from reliab.methods.registry import as_method
+from reliab.problem.calls import Policy
 from reliab.problem.problem import Problem
 from reliab.validation import Count, Seed, check
-
-OnError = Literal["stop", "failure", "safe"]
 
 
 class Case:
     def __init__(
-        self, problem: Problem, method: str | Method, seed: int, max_calls: int | None, on_error: OnError
+        self, problem: Problem, method: str | Method, seed: int, max_calls: int | None, on_error: Policy
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"must be a reliab.Problem, as load_problem gives; got {problem!r}.", ("problem",))
         self.problem, self.method = problem, as_method(method)
         self.seed: int = check(Seed, seed, "seed")
         self.max_calls: int | None = check(Count | None, max_calls, "max_calls")
-        self.on_error: OnError = check(OnError, on_error, "on_error")
+        self.on_error: Policy = check(Policy, on_error, "on_error")
         self.quantities = problem._quantities
         self.limit_state = problem._limit_state(self.method.few_variables)
         g = self.quantities[self.limit_state]
+        self.program = g.program
+        self.cores = g.program.cores if g.program else 1
+        self.folder: Path | None = None  # for a solver's working directories
         self.labels = g.inputs.labels
         self.space = Space(g.inputs.dim, g.stochastic, {name: q.inputs.dim for name, q in self.quantities.items()})
         with under("method"):
@@ -39,4 +42,5 @@ class Case:
             "seed": self.seed,
             "max_calls": self.max_calls,
             "on_error": self.on_error,
+            **({"timeouts": list(self.program.timeouts)} if self.program and self.program.timeouts else {}),
         }

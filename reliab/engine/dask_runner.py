@@ -6,6 +6,9 @@ straggler the others fill the slots. Once a model has proved cheaper than a task
 
 from __future__ import annotations
 
+import asyncio
+import heapq
+import itertools
 import logging
 import math
 import pickle
@@ -13,17 +16,18 @@ import queue
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, LocalCluster
 
 import reliab
 from reliab.engine.case import Case
-from reliab.engine.pace import CHEAP_CALL, TASK_SECONDS, Pace
-from reliab.engine.piece import Outcome
+from reliab.engine.ledger import Ledger
+from reliab.engine.pace import TASK_SECONDS, Pace
+from reliab.engine.piece import Outcome, Piece
 from reliab.engine.run import Job, Progress, Run
 from reliab.engine.shipping import entry_point, pack
 from reliab.engine.threads import one_thread
@@ -32,48 +36,66 @@ from reliab.methods.base import Estimate
 
 _ROUND_TRIP = 0.03  # seconds; a batch that takes less is not worth spreading
 _PATIENCE_SECONDS = 15.0  # with no workers, before saying so
+# Dask gives a task up once it has died with four workers. Where jobs expire that can be mere bad luck.
+_SUBMISSIONS = 3
+_FETCH_SECONDS = 20.0
 
 Moved = list[tuple[Job, list[Outcome]]]  # runs on a worker, and the history that each went with
 
 
 @dataclass
+class _Sent:
+    """A piece on a worker."""
+
+    run: Run
+    piece: Piece
+    submissions: int = 0
+
+
+@dataclass
 class _CaseState:
     payload: Future[Any]
-    pace: Pace = field(default_factory=Pace)
+    ledger: Ledger
     run_seconds: float = math.inf  # of the latest whole run
     pinned: bool = False  # its runs stay in the driver
 
     @property
     def cheap(self) -> bool:
-        return not self.pinned and self.pace.call_seconds < CHEAP_CALL
+        return not self.pinned and self.ledger.pace.cheap
 
 
-def run_on_dask(client: Client, jobs: Sequence[Job]) -> Generator[Progress, None, None]:
+def run_on_dask(client: Client, jobs: Sequence[Job], ledgers: Mapping[Case, Ledger]) -> Generator[Progress, None, None]:
     if not isinstance(client, Client) or client.asynchronous or client.status != "running":
         raise InputError("must be a running, synchronous dask.distributed.Client.", ("client",))
-    runner = _Runner(client, jobs)
+    runner = _Runner(client, jobs, ledgers)
     try:
         with one_thread():
             yield from runner.drive()
     finally:
         with suppress(Exception):  # the cluster may be gone, and that error has been raised already
-            client.cancel(list(runner.in_flight))
+            if client.status == "running":
+                client.cancel(list(runner.in_flight))
 
 
 class _Runner:
-    def __init__(self, client: Client, jobs: Sequence[Job]) -> None:
+    def __init__(self, client: Client, jobs: Sequence[Job], ledgers: Mapping[Case, Ledger]) -> None:
         self._client, self._task = client, entry_point(reliab.__version__)
         self._jobs, self._total = deque(jobs), len(jobs)
-        self._cases = {case: self._ship(case) for case in dict.fromkeys(job.case for job in jobs)}
-        self._ready: deque[Run] = deque()  # runs in the driver with points to submit, or with a result
-        self.in_flight: dict[Future[Any], Run | Moved] = {}
+        self._cases = {case: _CaseState(self._ship(case), ledger) for case, ledger in ledgers.items()}
+        # Runs in the driver with points to submit, or with a result. The least advanced come first, so that
+        # the last runs of a study end together and not in a long, thin tail.
+        self._ready: list[tuple[int, int, Run]] = []
+        self._listed: set[Run] = set()
+        self.in_flight: dict[Future[Any], _Sent | Moved] = {}
         self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        # Tasks of one name form a group, which the scheduler keeps in its own queue until a thread is free.
+        self._name, self._numbers = f"reliab-{uuid.uuid4().hex}", itertools.count()
         self._slots, self._counted = 1, -math.inf
         self._staffed, self._warned = time.monotonic(), False  # when there last was a worker
 
-    def _ship(self, case: Case) -> _CaseState:
+    def _ship(self, case: Case) -> Future[Any]:
         # A task and not scattered data, so that it outlives the workers that hold it.
-        return _CaseState(self._client.submit(bytes, pack(case), key=f"reliab-case-{uuid.uuid4().hex}"))
+        return self._client.submit(bytes, pack(case), key=f"case-{uuid.uuid4().hex}")
 
     def drive(self) -> Iterator[Progress]:
         while self._jobs or self._ready or self.in_flight:
@@ -84,8 +106,12 @@ class _Runner:
                 yield from self._collect()
 
     def _count_slots(self) -> None:
-        threads, now = sum(self._client.nthreads().values()), time.monotonic()
-        self._slots, self._counted = max(1, threads), now
+        try:
+            threads, now = self._client.nthreads().values(), time.monotonic()
+        except Exception as error:
+            raise _lost(error) from None
+        cores = min(case.cores for case in self._cases)
+        self._slots, self._counted = max(1, sum(max(1, count // cores) for count in threads)), now
         if threads:
             self._staffed, self._warned = now, False
         elif now - self._staffed > _PATIENCE_SECONDS:
@@ -93,51 +119,78 @@ class _Runner:
             if isinstance(self._client.cluster, LocalCluster) and now - self._staffed > 3 * _PATIENCE_SECONDS:
                 raise ReliabError("the cluster has no workers left. Look for a crash in the model, and restart it.")
             if not self._warned:
-                logging.getLogger("reliab").warning("The cluster has no workers. Waiting for one.")
+                address = getattr(self._client.scheduler, "address", "")
+                logging.getLogger("reliab").warning("Waiting for a worker: the scheduler at %s has none.", address)
                 self._warned = True
+
+    def _list(self, run: Run) -> None:
+        if (run.result or run.waiting) and run not in self._listed:
+            self._listed.add(run)
+            heapq.heappush(self._ready, (-1 if run.result else run.answered, next(self._numbers), run))
 
     def _fill(self) -> Iterator[Progress]:
         """Keep two tasks in flight for each slot: enough to hide the round trip, and a bound on memory."""
         while len(self.in_flight) < 2 * self._slots and (self._ready or self._jobs):
-            if not self._ready:
+            if not self._ready or self._is_last_wave(self._ready[0][2]):
                 self._start()
                 continue
-            run = self._ready[0]
-            state = self._cases[run.case]
+            run = self._ready[0][2]
+            state, pace = self._cases[run.case], self._cases[run.case].ledger.pace
             if run.result:
                 yield Progress(finished=(run.job, run.result))
-            elif run.movable and state.cheap and not self._worth_spreading(run, state):
+            elif run.movable and state.cheap and not self._worth_spreading(run, pace):
                 self._move([(run.job, run.history or [])])
             elif run.waiting:
-                share = max(run.batch_size / self._slots, _ROUND_TRIP / state.pace.call_seconds)
-                piece = run.take(min(state.pace.piece_size, math.ceil(share)))
-                self._submit(run, "evaluate_piece", state, piece.quantity, piece.start, piece.x, piece.seeds)
+                share = max(run.batch_size / self._slots, _ROUND_TRIP / pace.call_seconds)
+                piece = state.ledger.take(run, min(pace.piece_size, math.ceil(share)))
+                if isinstance(piece, int):
+                    yield Progress(piece)
+                    if run.result:
+                        continue
+                else:
+                    self._send(_Sent(run, piece))
                 if run.waiting:
                     continue
-            self._ready.popleft()
+            self._listed.remove(heapq.heappop(self._ready)[2])
 
-    def _worth_spreading(self, run: Run, state: _CaseState) -> bool:
-        return self._total < self._slots and run.batch_size * state.pace.call_seconds > _ROUND_TRIP
+    def _is_last_wave(self, next_up: Run) -> bool:
+        """Whether to open a run ahead of its turn: started late, a few narrow runs would end alone."""
+        narrow = next_up.result is None and next_up.answered > 0 and next_up.batch_size < self._slots
+        return narrow and 0 < len(self._jobs) <= 2 * self._slots and not self._cases[next_up.case].cheap
+
+    def _worth_spreading(self, run: Run, pace: Pace) -> bool:
+        return self._total < self._slots and run.batch_size * pace.call_seconds > _ROUND_TRIP
 
     def _start(self) -> None:
         case = self._jobs[0].case
         state = self._cases[case]
-        if not (state.cheap and self._total >= self._slots):
-            self._ready.append(Run(self._jobs.popleft()))
-            return
         # Several short runs share a task, but not so many that the other slots starve at the end.
         count = max(1, min(int(TASK_SECONDS / state.run_seconds), len(self._jobs) // (2 * self._slots)))
         moved: Moved = []
-        while len(moved) < count and self._jobs and self._jobs[0].case is case:
+        while state.cheap and self._total >= self._slots and len(moved) < count and self._jobs:
+            if self._jobs[0].case is not case or state.ledger.knows(self._jobs[0]):
+                break
             moved.append((self._jobs.popleft(), []))
-        self._move(moved)
+        if moved:
+            self._move(moved)
+        else:
+            self._list(state.ledger.open(self._jobs.popleft()))
 
     def _move(self, moved: Moved) -> None:
         runs = pickle.dumps([(job.index, history) for job, history in moved])
-        self._submit(moved, "finish_runs", self._cases[moved[0][0].case], runs)
+        self._submit(moved, "finish_runs", moved[0][0].case, runs)
 
-    def _submit(self, owner: Run | Moved, name: str, state: _CaseState, *args: Any) -> None:
-        future = self._client.submit(self._task, name, state.payload, *args, key=f"reliab-{uuid.uuid4().hex}")
+    def _send(self, sent: _Sent) -> None:
+        piece = sent.piece
+        sent.submissions += 1
+        self._submit(sent, "evaluate_piece", sent.run.case, piece.quantity, piece.start, piece.x, piece.seeds)
+
+    def _submit(self, owner: _Sent | Moved, name: str, case: Case, *args: Any) -> None:
+        key = (self._name, next(self._numbers))
+        try:
+            future = self._client.submit(self._task, name, self._cases[case].payload, *args, key=key)
+        except Exception as error:
+            raise _lost(error) from None
         self.in_flight[future] = owner
         future.add_done_callback(self._done.put)
 
@@ -149,25 +202,58 @@ class _Runner:
             return
         while not self._done.empty():
             futures.append(self._done.get())
-        try:
-            results = self._client.gather(futures)
-        except Exception:
-            results = [_result_or_none(future) for future in futures]
-        for future, result in zip(futures, results, strict=True):
+        results = self._fetch(futures)
+        events: list[Progress] = []
+        for future, result in results.items():
             owner = self.in_flight.pop(future)
-            if isinstance(owner, Run):
-                yield self._piece_ended(owner, result)
+            if isinstance(owner, _Sent):
+                events.append(self._piece_ended(owner, result))
             else:
-                yield from self._runs_ended(owner, result or [history for _, history in owner])
+                events += self._runs_ended(owner, result or [history for _, history in owner])
+        for state in self._cases.values():
+            state.ledger.commit()
+        yield from events
 
-    def _piece_ended(self, run: Run, outcome: Outcome | None) -> Progress:
+    def _fetch(self, futures: list[Future[Any]]) -> dict[Future[Any], Any]:
+        """The results that can be had now. One that died with its worker is being computed again."""
+        finished = [future for future in futures if future.status == "finished"]
+        try:
+            values = self._gather(finished)
+        except Exception:
+            values = {}
+        for future in futures:
+            if future not in values:
+                if future.status in ("error", "cancelled"):
+                    values[future] = _result_or_none(future)
+                else:
+                    future.add_done_callback(self._done.put)
+        return values
+
+    def _gather(self, futures: list[Future[Any]]) -> dict[Future[Any], Any]:
+        # With a time limit, or one lost result would hold up all else until its call has been made again.
+        async def gather() -> Any:
+            return await asyncio.wait_for(self._client.gather(futures, asynchronous=True), _FETCH_SECONDS)
+
+        return dict(zip(futures, self._client.sync(gather), strict=True))
+
+    def _piece_ended(self, sent: _Sent, outcome: Outcome | None) -> Progress:
+        run, state = sent.run, self._cases[sent.run.case]
+        if outcome is None and sent.submissions < _SUBMISSIONS:
+            self._send(sent)
+            return Progress()
         if outcome is None:
-            run.abandon("a model call killed its worker again and again. Look for a crash, or too little memory.")
+            inputs = run.case.quantities[sent.piece.quantity].inputs.show(sent.piece.x[0])
+            where = inputs if len(sent.piece.x) == 1 else f"one of {len(sent.piece.x)} points from {inputs}"
+            reason = (
+                f"the call at {where} lost its worker again and again. "
+                "Look for a crash, too little memory, or a walltime shorter than a call."
+            )
+            state.ledger.lost(run, sent.piece, reason)
         else:
-            self._cases[run.case].pace.add(outcome)
-            run.record(outcome)
-        if (run.result or run.waiting) and run not in self._ready:
-            self._ready.append(run)
+            state.ledger.record(run, sent.piece, outcome)
+        if state.ledger.pace.expensive:
+            run.history = None
+        self._list(run)
         return Progress(outcome.calls if outcome else 0)
 
     def _runs_ended(self, moved: Moved, ends: Sequence[Estimate | list[Outcome]]) -> Iterator[Progress]:
@@ -178,8 +264,12 @@ class _Runner:
                 yield Progress(end.calls - before, (job, end))
             else:  # the model is slow after all, or it kills workers
                 state.pinned = True
-                self._ready.append(run := Run(job, end))
+                self._list(run := state.ledger.restore(job, end))
                 yield Progress(run.calls - before)
+
+
+def _lost(error: BaseException) -> ReliabError:
+    return ReliabError(f"the cluster was lost ({type(error).__name__}). Run the study again to go on.")
 
 
 def _result_or_none(future: Future[Any]) -> Any:
@@ -193,4 +283,4 @@ def _result_or_none(future: Future[Any]) -> Any:
     except Exception as error:
         if future.status == "error":
             raise
-        raise ReliabError(f"the cluster was lost ({type(error).__name__}). Run the study again to go on.") from None
+        raise _lost(error) from None

@@ -1,26 +1,30 @@
 """Runs in this process, one after another."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Mapping
 
-from reliab.engine.pace import Pace
+from reliab.engine.case import Case
+from reliab.engine.ledger import Ledger
 from reliab.engine.piece import evaluate
 from reliab.engine.run import Job, Progress, Run
 from reliab.engine.threads import one_thread
 
 
-def step(run: Run, pace: Pace) -> int:
-    """Evaluate the run's next piece here. Returns the calls made."""
-    piece = run.take(1 if run.waiting == 1 else pace.piece_size)
+def step(run: Run, ledger: Ledger) -> int:
+    """Evaluate the run's next piece here. Returns its calls."""
+    piece = ledger.take(run, 1 if run.waiting == 1 else ledger.pace.piece_size)
+    if isinstance(piece, int):
+        return piece
     outcome = evaluate(run.case, piece)
-    pace.add(outcome)
-    run.record(outcome)
+    ledger.record(run, piece, outcome)
+    ledger.commit()
     return outcome.calls
 
 
-def run_serially(jobs: Iterable[Job]) -> Generator[Progress, None, None]:
+def run_serially(jobs: Iterable[Job], ledgers: Mapping[Case, Ledger]) -> Generator[Progress, None, None]:
     with one_thread():
         for job in jobs:
-            run, pace = Run(job), Pace()
+            run = ledgers[job.case].open(job)
+            run.history = None  # it has nowhere to move to
             while run.result is None:
-                yield Progress(step(run, pace))
+                yield Progress(step(run, ledgers[job.case]))
             yield Progress(finished=(job, run.result))

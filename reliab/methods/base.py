@@ -95,6 +95,10 @@ class Method(Settings, ABC):
     def check(self, space: Space) -> None:
         """Raise `InputError` if the settings do not suit the problem."""
 
+    def with_failed_calls(self, estimate: Estimate, as_failure: int, as_safe: int) -> Estimate:
+        """The estimate with what the method can say of its failed calls, which it saw only as infinite values."""
+        return estimate
+
     @abstractmethod
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
         """Yield batches of standard normal points, receive their values, and return the estimate.

@@ -1,7 +1,7 @@
 """Crude Monte Carlo."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,6 +71,15 @@ class MC(Method):
         counts, failed = np.array(list(dict([*history, (samples, failures)]).items())).T
         details = {"failures": failures, "history_samples": counts, "history_pf": failed / counts}
         return Estimate(failures / samples, cov, interval, status, tuple(warnings), details)
+
+    def with_failed_calls(self, estimate: Estimate, as_failure: int, as_safe: int) -> Estimate:
+        if "failures" not in estimate.details:
+            return estimate
+        failures, samples = estimate.details["failures"], int(estimate.details["history_samples"][-1])
+        low, high = (failures - as_failure) / samples, (failures + as_safe) / samples
+        warning = f"pf is {low:.3e} if the failed calls are all safe, and {high:.3e} if they are all failures."
+        details = {**estimate.details, "pf_lower_bound": low, "pf_upper_bound": high}
+        return replace(estimate, warnings=(warning, *estimate.warnings), details=details)
 
 
 def _cov(samples: int, failures: int) -> float:

@@ -31,6 +31,7 @@ class _ModelFile(Settings):
     python: str | None = None
     vectorized: bool = False
     files: tuple[str, ...] = ()
+    solver: dict[str, Any] | None = None
     first_passage: dict[str, Any] | None = None
     form: str = "auto"
     references: list[Any] | None = None
@@ -146,28 +147,42 @@ def _build(file: _ModelFile, path: Path, parameters: dict[str, Any], reference: 
         if not (found.is_file() and os.access(found, os.R_OK)):
             raise InputError(f"cannot read {found}.", ("files", row))
     if file.first_passage is not None:
-        if file.python or file.limit_state is not None or file.vectorized:
-            raise InputError("takes the place of python, vectorized and limit_state.", ("first_passage",))
+        if file.python or file.solver or file.limit_state is not None or file.vectorized:
+            raise InputError("takes the place of python, solver, vectorized and limit_state.", ("first_passage",))
         return _first_passage(file, path.parent, files, inputs, common)
     if file.form != "auto":
         raise InputError("only a first_passage model has a choice of forms.", ("form",))
     if isinstance(file.limit_state, bool) or not isinstance(file.limit_state, str | int | float | None):
         raise InputError("must be an expression, such as R - S.", ("limit_state",))
     expression = None if file.limit_state is None else str(file.limit_state)
-    if file.python is None:
-        if expression is None:
-            raise InputError("the model needs a limit_state, or a python function that returns g.")
-        return Problem(inputs, expression, **common)
-    with under("python"):
-        function = PythonFile(file.python, path.parent, files)
+    model: Any = None
+    with under("solver" if file.solver is not None else "python"):
+        if file.solver is not None:
+            if file.python or file.files or expression is None:
+                raise InputError("needs a limit_state of its outputs, and takes the place of python and files.")
+            model = _solver(file.solver, path.parent)
+        elif file.python:
+            model = PythonFile(file.python, path.parent, files)
+    if model is None and expression is None:
+        raise InputError("the model needs a limit_state, or a python function that returns g.")
     try:
         if expression is None:
-            return Problem(inputs, function, vectorized=file.vectorized, **common)
-        return Problem(inputs, expression, model=function, vectorized=file.vectorized, **common)
+            return Problem(inputs, model, vectorized=file.vectorized, **common)
+        return Problem(inputs, expression, model=model, vectorized=file.vectorized, **common)
     except InputError as error:
-        if error.key == ("limit_state" if expression is None else "model",):
-            raise InputError(error.message, ("python",)) from None
+        if error.key[:1] == ("limit_state" if expression is None else "model",):
+            raise InputError(error.message, ("solver" if file.solver else "python", *error.key[1:])) from None
         raise
+
+
+def _solver(given: dict[str, Any], folder: Path) -> Any:
+    from reliab.solvers.solver import Solver
+
+    given = {**given, "folder": folder / expanded(check(str, given.get("folder", "."), "folder"))}
+    if given.get("parse") is not None:
+        with under("parse"):
+            given["parse"] = PythonFile(check(str, given["parse"]), folder)
+    return Solver.from_mapping(given)
 
 
 def _first_passage(

@@ -75,8 +75,8 @@ class PythonFile:
             raise InputError(f"in {self._path.name}: " + unknown("function", self._name, defined))
         return function
 
-    def __call__(self, /, **arguments: Any) -> Any:
-        return self._function(**arguments)
+    def __call__(self, /, *args: Any, **arguments: Any) -> Any:
+        return self._function(*args, **arguments)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_name": self._name, "_path": self._path, "_sources": self._sources}

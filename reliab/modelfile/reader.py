@@ -4,7 +4,6 @@ PyYAML parses the structure. The scalars are read here, since its YAML 1.1 rules
 for 8 and `no` for false.
 """
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import yaml
 
 from reliab.errors import InputError
+from reliab.text import decode
 
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 30
@@ -23,18 +23,6 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _INFINITIES = {".inf": float("inf"), "+.inf": float("inf"), "-.inf": float("-inf")}
-
-
-def decode(data: bytes) -> str:
-    """Text as editors save it: UTF-8, UTF-16 or UTF-32 by its byte-order mark, else Windows' code page."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", errors="replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 class Document:
@@ -73,6 +61,8 @@ class Document:
             return [self._convert(item, (*key, i)) for i, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key)
+        if node is not None and key[:1] == ("solver",) and {"command", "steps", "environment"} & set(key[1:2]):
+            return node.value  # arguments are passed as they are written: 010 and 1.10 are no numbers
         return None if node is None else node.value if getattr(node, "style", None) else _scalar(node.value)
 
     def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:

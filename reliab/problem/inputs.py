@@ -93,6 +93,10 @@ class Inputs:
         """Views of the columns of `x`: of shape (n,), or (n, size) for a vector."""
         return {name: x[..., columns] for name, columns in self.columns.items()}
 
+    def layout(self) -> dict[str, int | list[int]]:
+        """Each input's column, or the start and stop of its columns, as plain data."""
+        return {name: at if isinstance(at, int) else [at.start, at.stop] for name, at in self.columns.items()}
+
     def show(self, point: Array) -> str:
         """One point, for a message."""
         shown = [f"{label}={value!r}" for label, value in zip(self.labels[:20], point.tolist(), strict=False)]

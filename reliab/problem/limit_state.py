@@ -2,16 +2,18 @@
 
 import reprlib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from reliab.errors import BadReturn, InputError
+from reliab.errors import BadReturn, InputError, unknown
 from reliab.numerics.arrays import Array, Seeds
+from reliab.problem.calls import Program
 from reliab.problem.expression import Expression, constants
 from reliab.problem.function import Function
 from reliab.problem.inputs import Inputs
-from reliab.problem.quantity import Quantity
+from reliab.problem.quantity import Quantity, WithOutputs
 
 
 class LimitState(Quantity):
@@ -19,7 +21,7 @@ class LimitState(Quantity):
         self,
         inputs: Inputs,
         parameters: Mapping[str, Any],
-        function: Function | None,
+        function: Function | Program | None,
         expression: Expression | None,
         vectorized: bool,
     ) -> None:
@@ -30,12 +32,21 @@ class LimitState(Quantity):
         self.block = min(4096, max(1, 2**19 // inputs.dim)) if self._vectorized else 1
         if expression and not function:
             expression(self._variables(np.empty((0, inputs.dim))))  # checks names and sizes at no point
+        if isinstance(function, Program) and expression:
+            self.program = function
+            known = [*(function.outputs or ()), *inputs.marginals, *self._constants]
+            for name in expression.names if function.outputs is not None else ():
+                if name not in (*known, "pi"):
+                    raise InputError(unknown("name", name, known))
 
-    def compute(self, x: Array, seeds: Seeds) -> Array | float:
+    def compute(self, x: Array, seeds: Seeds) -> Array | float | WithOutputs:
         if self._function is None:
             assert self._expression
             return np.broadcast_to(self._expression(self._variables(x)), len(x))
-        result = self._function.at_points(x, seeds) if self._vectorized else self._function.at_point(x[0], seeds[0])
+        if self._vectorized and isinstance(self._function, Function):
+            result = self._function.at_points(x, seeds)
+        else:
+            result = self._function.at_point(x[0], seeds[0])
         if self._expression:
             return self._from_outputs(result, x, self._expression)
         if isinstance(result, float) and not self._vectorized:
@@ -53,18 +64,22 @@ class LimitState(Quantity):
         named = self.inputs.by_name(x).items()
         return self._constants | {name: value if value.ndim == 2 else value[:, None] for name, value in named}
 
-    def _from_outputs(self, outputs: Any, x: Array, expression: Expression) -> Array:
-        if not isinstance(outputs, Mapping):
+    def _from_outputs(self, given: Any, x: Array, expression: Expression) -> WithOutputs:
+        if not isinstance(given, Mapping):
             raise BadReturn("with a limit_state expression, the model must return a mapping of named outputs.")
         values, failed = self._variables(x), np.zeros(len(x), dtype=bool)
-        for name in expression.names:
-            if name in outputs:
+        outputs = {}
+        for name, value in given.items():
+            if name in expression.names:
                 if name in values:
                     raise BadReturn(f"the output '{name}' has the name of an input or parameter. Rename it.")
-                values[name] = self._rows(outputs[name], len(x), f"'{name}'")
-                failed |= np.isnan(values[name]).any(axis=1)
+                outputs[name] = self._rows(value, len(x), f"'{name}'")
+                failed |= np.isnan(outputs[name]).any(axis=1)
+            elif isinstance(name, str):
+                with suppress(BadReturn):  # only for the journal
+                    outputs[name] = self._rows(value, len(x), name)
         try:
-            return np.where(failed, np.nan, expression(dict.fromkeys(outputs, np.empty(0)) | values))
+            return WithOutputs(np.where(failed, np.nan, expression(outputs | values)), outputs)
         except InputError as error:
             raise BadReturn(f"limit_state: {error}") from None
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from reliab.errors import InputError, under
+from reliab.problem.calls import Program, ProgramSettings
 from reliab.problem.expression import Expression
 from reliab.problem.fingerprint import fingerprint, plain
 from reliab.problem.function import Function, own_copy
@@ -26,12 +27,13 @@ class Problem:
         correlation: (name, name, Pearson correlation of the physical variables) for each correlated pair.
         vectorized: Whether the function takes arrays of shape (n,), or (n, size), and returns n values.
         parameters: Constants, by name.
-        model: A function that returns a mapping of outputs, for an expression in `limit_state` to use.
+        model: A `Solver`, or a function that returns a mapping of outputs, for an expression in `limit_state`.
         reference: The known probability, to judge estimates by. No method sees it.
         name: What stores and summaries call the problem.
     """
 
     _code: Callable[..., Any] | None = None  # the Python part of the model
+    _program: Program | None = None
 
     def __init__(
         self,
@@ -41,24 +43,32 @@ class Problem:
         correlation: Correlation | None = None,
         vectorized: bool = False,
         parameters: Mapping[str, Any] | None = None,
-        model: Callable[..., Any] | None = None,
+        model: Callable[..., Any] | ProgramSettings | None = None,
         reference: float | None = None,
         name: str = "model",
     ) -> None:
         self._define(inputs, correlation, parameters, reference, name)
         vectorized = check(bool, vectorized, "vectorized")
+        function: Function | Program | None = None
         with under("model"):
-            function = None if model is None else Function(model, self._inputs, self._parameters)
+            if isinstance(model, ProgramSettings):
+                if vectorized:
+                    raise InputError("a solver takes one point at a time, so it cannot be vectorized.")
+                function = self._program = model._bind(self._inputs, self._parameters)
+            elif model is not None:
+                function = Function(model, self._inputs, self._parameters)
         with under("limit_state"):
             expression = Expression(limit_state) if isinstance(limit_state, str) else None
             if not isinstance(limit_state, str):
                 if function:
                     raise InputError("beside a model, it must be an expression of the model's outputs.")
+                if isinstance(limit_state, ProgramSettings):
+                    raise InputError("must be an expression of the solver's outputs. Give the solver as model.")
                 function = Function(limit_state, self._inputs, self._parameters)
             self._quantities["g"] = LimitState(self._inputs, self._parameters, function, expression, vectorized)
         if expression:
             self._definition["limit_state"] = expression.text
-        if function:
+        if isinstance(function, Function):
             self._definition["vectorized"] = vectorized
             self._code = function.function
 
@@ -93,12 +103,14 @@ class Problem:
 
     def _describe(self) -> dict[str, Any]:
         """Everything that decides the problem's values, as plain data."""
+        solver, files = self._program.describe() if self._program else ({}, {})
         return {
             "name": self.name,
             **self._inputs.describe(),
             "parameters": {key: plain(value) for key, value in self._parameters.items()},
             **self._definition,
-            "code": fingerprint(self._code) if self._code else {},
+            **({"solver": solver} if solver else {}),
+            "code": fingerprint(self._code) if self._code else files,
         }
 
     def __repr__(self) -> str:

@@ -35,14 +35,13 @@ def case_name(config: Config, with_limits: bool = False) -> str:
     # 1 and 1.0 are the same setting.
     settings = json.loads(json.dumps(_defining(config)), parse_int=float) | {"seed": config["seed"]}
     if with_limits:
-        settings |= {key: config[key] for key in ("max_calls", "on_error")}
+        settings |= {key: config[key] for key in ("max_calls", "on_error", "timeouts") if key in config}
     model = re.sub(r"\W+", "-", config["model"]["name"])[:60]
     return f"{model}_{config['method']['name']}_{digest(json.dumps(settings, sort_keys=True).encode())[:8]}.zarr"
 
 
-def differences(stored: xr.Dataset, config: Config) -> list[str]:
-    """Why the stored runs cannot be continued under `config`; nothing if they can."""
-    before = stored.attrs["config"]
+def changes(before: Config, config: Config, code: bool = True) -> list[str]:
+    """How the two configs differ in what every run depends on."""
     old, new = _defining(before), _defining(config)
     if old["method.name"] != new["method.name"]:
         old, new = ({k: v for k, v in side.items() if k == "method.name" or k[:7] != "method."} for side in (old, new))
@@ -52,15 +51,23 @@ def differences(stored: xr.Dataset, config: Config) -> list[str]:
             if old.get(key, _ABSENT) != new.get(key, _ABSENT):
                 found.append(f"{key} is {old.get(key, _ABSENT)} there and {new.get(key, _ABSENT)} here")
         # A part that only one side has is either state, or shows in the digest of what holds it.
-        elif key in old and key in new and new[key] not in old[key].split():
+        elif code and key in old and key in new and new[key] not in old[key].split():
             found.append(f"the model's code differs ({key.removeprefix('model.code.')})")
+    return found
 
+
+def differences(stored: xr.Dataset, config: Config) -> list[str]:
+    """Why the stored runs cannot be continued under `config`; nothing if they can."""
+    before = stored.attrs["config"]
+    found = changes(before, config)
     status = stored["status"].values
     kept = (status != "pending") & (status != "model_error")
     budget = math.inf if config["max_calls"] is None else config["max_calls"]
     needed = np.where(status == "budget_exhausted", stored["budget"].values, stored["calls"].values)[kept]
     if (needed > budget).any():
         found.append(f"its runs had a larger max_calls, and needed more than {budget}")
-    if config["on_error"] != before["on_error"] and (stored["failed_calls"].values[kept] > 0).any():
-        found.append(f"on_error is {before['on_error']} there and {config['on_error']} here")
+    if (stored["failed_calls"].values[kept] > 0).any():
+        for key in ("on_error", "timeouts"):
+            if config.get(key) != before.get(key):
+                found.append(f"{key} is {before.get(key)} there and {config.get(key)} here")
     return found

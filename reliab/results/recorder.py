@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -20,7 +20,7 @@ from reliab.paths import expanded
 from reliab.problem.fingerprint import after_running
 from reliab.results import store
 from reliab.results.atomic import locked
-from reliab.results.identity import case_name, differences
+from reliab.results.identity import case_name, changes, differences
 from reliab.results.table import PENDING, Table
 
 _SAVE_SECONDS = 2.0
@@ -57,6 +57,7 @@ class Recorder:
         self._table = Table(dims, labels)
         self._path: Path | None = None
         self._unsaved, self._due = False, 0.0
+        self._found: Literal["nothing", "folder", "store"] = "nothing"
 
     @contextmanager
     def storing(self, path: Path, runs: int) -> Iterator[None]:
@@ -83,7 +84,9 @@ class Recorder:
         if not store.is_store(path):
             if path.exists() and (not path.is_dir() or any(path.iterdir())):
                 raise InputError(f"{shown} exists and is not a reliab store. Give store a new path.")
+            self._found = "folder" if path.exists() else "nothing"
             return
+        self._found = "store"
         stored = store.read(path)
         if found := differences(stored, self._config):
             more = f"; and {len(found) - 4} more" if len(found) > 4 else ""
@@ -92,6 +95,14 @@ class Recorder:
         before = stored.attrs["config"]
         self._config["model"]["code"] = before["model"]["code"]
         self._unsaved = before != self._config
+
+    def continues(self, config: Mapping[str, Any]) -> bool:
+        """Whether a journal that began under `config` is this study's. Whoever removed the store wants a new start."""
+        # An existing store has had its code checked, with allowance for the model's state.
+        return self._found != "nothing" and not changes(config, self._config, code=self._found == "folder")
+
+    def failed(self) -> set[int]:
+        return set(np.flatnonzero(self._table.columns["status"] == "model_error").tolist())
 
     def extend(self, runs: int) -> None:
         if runs > len(self._table):

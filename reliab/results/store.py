@@ -61,7 +61,10 @@ def read(path: Path) -> xr.Dataset:
         if not damaged:
             return runs
         fault = f"the data of {', '.join(damaged)} are missing or changed"
-    raise InputError(f"the store {path} is damaged: {fault}. Restore it, or move it away to start afresh.")
+    raise InputError(
+        f"the store {path} is damaged: {fault}. Move it away and leave an empty folder in its "
+        "place: the same command then rebuilds it, with the calls in its journal."
+    )
 
 
 def write(path: Path, runs: xr.Dataset) -> None:

@@ -1,5 +1,6 @@
 """The runs of one case, collected into labelled arrays as they finish."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,6 +22,11 @@ BLANK: dict[str, Any] = {
     "seconds": np.nan,
     "warnings": "",
 }
+
+
+def split_warnings(text: str) -> tuple[str, ...]:
+    """A warning starts on a new line, and goes on over indented ones."""
+    return tuple(filter(None, re.split(r"\n(?! )", text)))
 
 
 class Table:
@@ -90,7 +96,7 @@ def as_estimate(run: xr.Dataset) -> Estimate:
     row = {name: run[name].item() for name in BLANK}
     return Estimate(
         interval=(row["ci_low"], row["ci_high"]),
-        warnings=tuple(row["warnings"].splitlines()),
+        warnings=split_warnings(row["warnings"]),
         details={str(name): variable.values[()] for name, variable in details.items()},
         **{name: row[name] for name in ("pf", "cov", "status", "calls", "failed_calls", "seconds")},
     )

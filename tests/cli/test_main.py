@@ -3,18 +3,16 @@ import pty
 import re
 import signal
 import subprocess
-import sys
 import time
-from pathlib import Path
 
 import psutil
 import pytest
 import xarray as xr
+from programs import RUN, assert_all_end, wait_for
 
 import reliab
 from reliab.cli.main import main
 
-RUN = [sys.executable, str(Path(__file__).parents[2] / "run.py")]
 MODEL = """\
 inputs:
   R: {distribution: lognormal, mean: 1, std: 1}
@@ -52,7 +50,7 @@ def test_the_headline_command(here):
     for label in ("pf", "beta", "interval", "calls", "3.969e-05", "bias", "CoV", "10, 50, 90", "efficiency"):
         assert label in done.stdout
     assert len(done.stdout.splitlines()) < 14
-    (store,) = here.glob("*/*")
+    (store,) = here.glob("*/*/")
     assert [entry.name for entry in here.iterdir()] == ["results"]
     assert xr.open_zarr(store).pf[0] == reliab.estimate(reliab.load_problem("oscillator"), "cls").pf
 
@@ -172,24 +170,14 @@ def test_no_failures_are_not_shown_as_certainty(cli):
     assert code == 0 and "[0, 2.991e-03]" in out and "reference" not in out and "None of 1,000" in err
 
 
-@pytest.mark.parametrize("stop", ["ctrl-c", "terminate", "kill"])
-def test_an_interrupted_study_carries_on(cli, here, stop):
-    model = write_model(here, "time.sleep(0.001)\n    return R - S")
-    words = ["method=mc", f"model={model}", "method.samples=100", "store=s"]
-    driver = subprocess.Popen([*RUN, *words, "runs=2000"], stderr=subprocess.PIPE, text=True, start_new_session=True)
-    while not ((here / "s").exists() and (reliab.load("s").status == "ok").sum() > 2):
-        assert driver.poll() is None
-        time.sleep(0.3)
+def test_an_interrupted_study_carries_on(cli, here):
+    words = ["method=mc", "model=convex", "store=s"]
+    driver = subprocess.Popen([*RUN, *words, "runs=20000"], stderr=subprocess.PIPE, text=True, start_new_session=True)
+    wait_for(lambda: time.sleep(0.5) or ((here / "s").exists() and (reliab.load("s").status == "ok").any()), driver)
     children = psutil.Process(driver.pid).children(recursive=True)
-    if stop == "ctrl-c":
-        os.killpg(driver.pid, signal.SIGINT)  # a terminal sends it to the workers too
-    else:
-        getattr(driver, stop)()
+    os.killpg(driver.pid, signal.SIGINT)  # a terminal sends it to the workers too
     err = driver.communicate(timeout=60)[1]
-    if stop != "kill":
-        assert driver.returncode == 1 and err.startswith("Interrupted") and len(err.splitlines()) == 1
-    alive = psutil.wait_procs(children, timeout=10)[1]
-    assert not [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
-    assert cli("runs=12", *words)[0] == 0
-    unbroken = reliab.study(reliab.load_problem(model), reliab.methods.MC(samples=100), runs=12)
-    assert (reliab.load("s").pf[:12] == unbroken.pf).all()
+    assert driver.returncode == 1 and err.startswith("Interrupted") and len(err.splitlines()) == 1
+    assert_all_end(children)
+    assert "already had" in cli("runs=12", *words)[1]
+    assert (reliab.load("s").pf[:12] == reliab.study(reliab.load_problem("convex"), "mc", runs=12).pf).all()

@@ -11,10 +11,10 @@ import psutil
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
-from problems import rs, standard
+from problems import rs
 
 import reliab
-from reliab.engine.cluster import Local
+from reliab.engine.clusters.local import Local
 from reliab.methods import CLS, LS, MC
 
 
@@ -43,7 +43,7 @@ def log_of(folder):
 
 @pytest.fixture(scope="module")
 def one_worker():
-    with Local(workers=1).start() as client:
+    with Local(workers=1).client() as client:
         yield client
 
 
@@ -109,15 +109,6 @@ def test_a_model_error_on_a_worker(client, tmp_path):
     estimate = reliab.estimate(problem, MC(samples=500), client=client)
     assert estimate.status == "model_error" and "ZeroDivisionError" in estimate.warnings[0]
     assert estimate.calls == len(log_of(tmp_path))
-
-
-def test_a_call_that_kills_its_worker_is_no_model_result():
-    problem = standard(lambda u1: os._exit(1) if u1 == 0 else 3 - u1)
-    with Local(workers=2).start() as client:
-        estimate = reliab.estimate(problem, "ls", on_error="failure", client=client)
-        assert (estimate.status, estimate.failed_calls) == ("model_error", 0)
-        assert "killed its worker" in estimate.warnings[0]
-        assert reliab.estimate(rs(), "ls", client=client).status == "ok"
 
 
 def test_a_module_that_the_workers_cannot_import(client, tmp_path, monkeypatch):

@@ -40,7 +40,8 @@ def test_a_run_is_restored_from_its_history():
     while run.result is None:
         run.record(outcome(run, 2))
         if run.movable:
-            run = Run(job, run.history)
+            run, history = Run(job), run.history
+            run.restore(history)
     unbroken = reliab.estimate(problem, CLS(samples=10), seed=4)
     assert (run.result.pf, run.result.calls) == (unbroken.pf, unbroken.calls)
 

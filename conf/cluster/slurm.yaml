@@ -1,0 +1,13 @@
+name: slurm
+jobs: 4
+cores: null  # of a job; by default those of one call
+memory: 2GB
+walltime: "04:00:00"
+queue: null
+account: null
+directives: []
+prologue: []
+python: null
+interface: null
+host: null
+dashboard: null

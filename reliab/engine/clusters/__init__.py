@@ -1,0 +1,1 @@
+"""Where a study finds its workers."""

@@ -1,0 +1,212 @@
+"""The journal: every expensive call, in SQLite, as soon as it ends. Only the driver writes it.
+
+Its write-ahead log runs under an exclusive lock, which needs no shared memory and so works on a network file
+system.
+"""
+
+import hashlib
+import json
+import shutil
+import sqlite3
+import tempfile
+import time
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reliab.errors import InputError, ReliabError
+from reliab.numerics.arrays import Array
+
+FORMAT_VERSION = 1
+_SYNC_SECONDS = 1.0  # every commit survives a kill; one a second also waits for the disk, to survive a power cut
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE about (config TEXT NOT NULL, columns TEXT NOT NULL);
+CREATE TABLE calls (
+    id INTEGER PRIMARY KEY, run INTEGER NOT NULL, key INTEGER NOT NULL,
+    call INTEGER NOT NULL, quantity TEXT NOT NULL, x BLOB NOT NULL, seed INTEGER, value TEXT NOT NULL,
+    outputs TEXT NOT NULL, status TEXT NOT NULL, message TEXT NOT NULL, seconds REAL NOT NULL, ended REAL NOT NULL,
+    checksum INTEGER NOT NULL
+);
+CREATE INDEX lookup ON calls (run, key);
+PRAGMA user_version = {FORMAT_VERSION};
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    run: int
+    call: int  # its place among the points that the run asked for
+    quantity: str
+    x: Array
+    seed: int | None  # of a stochastic model only
+    value: Any  # a number or a list; NaN if it failed
+    outputs: Mapping[str, Any]
+    status: str
+    message: str
+    seconds: float
+    ended: float  # Unix time
+
+
+def journal_path(store: Path) -> Path:
+    return store.with_name(f"{store.name}.journal")
+
+
+def _key(quantity: str, x: Array, seed: int | None) -> int:
+    # Coarse, so that a point is found though another machine rounds its last bit another way.
+    mantissa, exponent = np.frexp(x + 0.0)
+    content = mantissa.astype("<f4").tobytes() + exponent.astype("<i4").tobytes() + repr((quantity, seed)).encode()
+    return int.from_bytes(hashlib.blake2b(content, digest_size=7).digest())
+
+
+def _checksum(fields: tuple[Any, ...]) -> int:
+    _, _, quantity, x, seed, value, outputs, status = fields[:8]
+    return zlib.crc32(json.dumps([quantity, seed, value, outputs, status]).encode() + x)
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    database = sqlite3.connect(path, isolation_level=None, timeout=0, check_same_thread=False)
+    try:
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")  # before the first access, or it is too late
+        database.execute("PRAGMA journal_mode = WAL")
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT_VERSION:
+            raise InputError(f"{path.name} has format version {version}, from a later reliab. Upgrade to read it.")
+        if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+            raise sqlite3.DatabaseError("its pages do not fit together")
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def _about(database: sqlite3.Connection) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """The config and each quantity's columns; None for a journal that was killed before its first commit."""
+    if not database.execute("PRAGMA user_version").fetchone()[0]:
+        return None
+    config, columns = database.execute("SELECT config, columns FROM about").fetchone()
+    return json.loads(config), json.loads(columns)
+
+
+_FIELDS = "run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, checksum"
+
+
+def _call(row: tuple[Any, ...]) -> Call:
+    if _checksum(row) != row[-1]:
+        raise sqlite3.DatabaseError("a call's data have changed")
+    run, call, quantity, x, seed, value, outputs, *rest = row[:-1]
+    return Call(run, call, quantity, np.frombuffer(x, "<f8"), seed, json.loads(value), json.loads(outputs), *rest)
+
+
+@contextmanager
+def _explained(path: Path, kind: type[ReliabError] = ReliabError) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.OperationalError, OSError) as error:
+        fix = "Another study has it open." if "locked" in str(error) else "Is the disk full?"
+        raise kind(f"cannot use the journal {path}: {error}. {fix} The calls in it are safe.") from None
+    except sqlite3.DatabaseError as error:
+        raise kind(
+            f"the journal {path} is damaged: {error}. Restore it, or move it away to go on without it."
+        ) from None
+
+
+class Journal:
+    """The file is made by the first call that it is given, so a cheap model leaves none."""
+
+    def __init__(self, path: Path, config: Mapping[str, Any], columns: Mapping[str, Any]) -> None:
+        self._path, self._about = path, (json.dumps(config), json.dumps(columns))
+        self._database: sqlite3.Connection | None = None
+        self._rows: list[tuple[Any, ...]] = []
+        self._synced, self._earlier = -np.inf, 0
+        self.config: dict[str, Any] | None = None  # of the study that began it
+        if path.exists():
+            with _explained(path, InputError):
+                self._database = _connect(path)
+                if about := _about(self._database):
+                    self.config = about[0]
+                    self._earlier = self._database.execute("SELECT coalesce(max(id), 0) FROM calls").fetchone()[0]
+
+    def set_aside(self) -> Path:
+        """Start afresh, and keep the old file under a new name."""
+        self.close()
+        with _explained(self._path, InputError):
+            names = (self._path.with_name(f"{self._path.name}.{n}") for n in range(1, 10**6))
+            kept = self._path.rename(next(name for name in names if not name.exists()))
+        self.config, self._earlier = None, 0
+        return kept
+
+    def knows(self, run: int) -> bool:
+        """Whether an earlier start left calls of this run."""
+        return bool(self._earlier and self._select("SELECT 1 FROM calls WHERE run = ? AND id <= ? LIMIT 1", run))
+
+    def find(self, run: int, quantity: str, x: Array, seed: int | None) -> Call | None:
+        """The latest call that an earlier start made at this point."""
+        query = f"SELECT {_FIELDS} FROM calls WHERE run = ? AND key = ? AND id <= ? ORDER BY id DESC"
+        with _explained(self._path):
+            calls = [_call(row) for row in self._select(query, run, _key(quantity, x, seed))]
+        near = [call for call in calls if call.x.shape == x.shape and (abs(call.x - x) <= 1e-13 * abs(x)).all()]
+        return min(near, key=lambda call: bool((call.x != x).any()), default=None)
+
+    def _select(self, query: str, *values: Any) -> list[Any]:
+        assert self._database
+        with _explained(self._path):
+            return self._database.execute(query, (*values, self._earlier)).fetchall()
+
+    def add(self, call: Call) -> None:
+        x, value, outputs = call.x.astype("<f8").tobytes(), json.dumps(call.value), json.dumps(call.outputs)
+        message = call.message.encode(errors="replace").decode()
+        row = (call.run, call.call, call.quantity, x, call.seed, value, outputs, call.status, message)
+        self._rows.append((*row, call.seconds, call.ended, _checksum(row), _key(call.quantity, call.x, call.seed)))
+
+    def commit(self) -> None:
+        if not self._rows:
+            return
+        with _explained(self._path):
+            self._database = database = self._database or _connect(self._path)
+            if sync := time.monotonic() > self._synced + _SYNC_SECONDS:
+                self._synced = time.monotonic()
+            if database.in_transaction:  # Ctrl-C fell in the last commit
+                database.execute("ROLLBACK")
+            database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+            if self.config is None and not _about(database):
+                database.executescript(_SCHEMA)
+                database.execute("INSERT INTO about VALUES (?, ?)", self._about)
+            else:
+                database.execute("BEGIN")
+            database.executemany(f"INSERT INTO calls ({_FIELDS}, key) VALUES ({', '.join('?' * 13)})", self._rows)
+            database.execute("COMMIT")
+            self._rows, self.config = [], self.config or json.loads(self._about[0])
+
+    def close(self) -> None:
+        try:
+            self.commit()
+        finally:
+            if self._database:
+                with suppress(sqlite3.Error):  # what is committed stays in the log beside it
+                    self._database.close()
+                self._database = None
+
+
+def read_journal(path: Path) -> tuple[list[Call], dict[str, Any], dict[str, Any]]:
+    """All calls, the config and the columns. It reads a copy, since a running study keeps the file locked."""
+    for tries_left in (2, 1, 0):  # the copy may have caught a checkpoint halfway
+        try:
+            with _explained(path, InputError), tempfile.TemporaryDirectory() as folder:
+                shutil.copyfile(path, Path(folder, path.name))
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(f"{path}-wal", Path(folder, f"{path.name}-wal"))
+                with closing(_connect(Path(folder, path.name))) as database:
+                    if not (about := _about(database)):
+                        raise InputError(f"{path} has no calls yet.")
+                    rows = database.execute(f"SELECT {_FIELDS} FROM calls ORDER BY run, call, id")
+                    return [_call(row) for row in rows], *about
+        except InputError:
+            if not tries_left:
+                raise
+    raise AssertionError

@@ -1,0 +1,1 @@
+"""External programs as models: templates, processes and output parsing."""

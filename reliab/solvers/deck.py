@@ -1,0 +1,58 @@
+"""The files that go into each call's directory."""
+
+import hashlib
+import shutil
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from reliab.errors import BadReturn, InputError
+from reliab.problem.fingerprint import digest
+
+_CARRIED_BYTES = 4_000_000  # a larger file stays where it is, and needs a shared file system
+
+
+def name_inside(given: str) -> str:
+    """A file's name in the call's directory: its path, or its last part if that leads out of the model's folder."""
+    path = PurePosixPath(given.replace("\\", "/"))
+    return path.name if path.is_absolute() or ".." in path.parts else path.as_posix()
+
+
+def expand(folder: Path, given: str) -> Iterator[tuple[str, Path]]:
+    """(name in the call's directory, source) of a file, or of each file in a folder."""
+    source = folder / given.replace("\\", "/")
+    if not source.is_dir():
+        yield name_inside(given), source
+        return
+    for file in sorted(source.rglob("*")):
+        if file.is_file() and "__pycache__" not in file.parts:
+            yield PurePosixPath(name_inside(given), file.relative_to(source)).as_posix(), file
+
+
+class File:
+    """A file as it was when the model was loaded, so that an edit during a study cannot mix two models."""
+
+    def __init__(self, path: Path, carry: bool = False) -> None:
+        self._path = path
+        try:
+            self._stamp, self._mode = self._now(), path.stat().st_mode & 0o777 | 0o600
+            self.content = path.read_bytes() if carry or self._stamp[0] <= _CARRIED_BYTES else None
+            with path.open("rb") as file:
+                self.digest = digest(self.content or hashlib.file_digest(file, "sha256").digest())
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}.") from None
+
+    def _now(self) -> tuple[int, int]:
+        status = self._path.stat()
+        return status.st_size, int(status.st_mtime)
+
+    def write(self, target: Path, content: bytes | None = None) -> None:
+        """Put the file, or other content with its permissions, at `target`."""
+        target.parent.mkdir(parents=True, exist_ok=True)
+        content = self.content if content is None else content
+        if content is not None:
+            target.write_bytes(content)
+        elif self._now() == self._stamp:
+            shutil.copyfile(self._path, target)
+        else:
+            raise BadReturn(f"{self._path} has changed during the study. Put it back, or start a new study.")
+        target.chmod(self._mode)

@@ -1,0 +1,115 @@
+"""What one call of a solver is given: its files, commands and environment."""
+
+import os
+import shlex
+import shutil
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from reliab.errors import InputError, under
+from reliab.problem.fingerprint import digest, in_library
+from reliab.solvers.deck import File, expand, name_inside
+from reliab.solvers.solver import Solver
+from reliab.solvers.templates import Template
+from reliab.text import decode
+
+_SCRIPTS = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".m", ".r", ".tcl", ".jar")
+
+
+@dataclass(frozen=True)
+class Rendered:
+    files: dict[str, str]
+    commands: list[tuple[list[str], str | None]]  # with their stdin
+    environment: dict[str, str]
+
+
+class Job:
+    def __init__(self, solver: Solver, names: list[str]) -> None:
+        self._folder, self._cores = Path(solver.folder), solver.cores
+        self.files: dict[str, File] = {}
+        self._templates: dict[str, Template] = {}
+
+        def template(title: str, source: str) -> Template:
+            return Template(title, source, solver.number_width, [*names, "seed", "python", "cores"])
+
+        for key in ("templates", "files"):
+            for row, given in enumerate(getattr(solver, key)):
+                with under(key, row):
+                    for name, path in expand(self._folder, given):
+                        if name in self._templates and key == "files" and name != name_inside(given):
+                            continue  # a copied folder may hold a template
+                        if name in self.files:
+                            raise InputError(f"two files would be named {name}.")
+                        self.files[name] = file = File(path, carry=key == "templates")
+                        if key == "templates":
+                            self._templates[name] = template(name, decode(file.content or b""))
+        with under("environment"):
+            self._environment = {name: template(name, text) for name, text in solver.environment.items()}
+        self._watched: dict[str, str] = {}  # digests of programs and scripts that run where they lie
+        with under("steps" if solver.steps else "command"):
+            self._steps = [
+                ([template("the command", word) for word in self._located(step.command)], step.stdin)
+                for step in solver._steps()
+            ]
+        used = [*self._templates.values(), *self._environment.values(), *(w for s, _ in self._steps for w in s)]
+        self.names = set().union(*(part.names for part in used))
+        if solver.templates and not self.names:
+            raise InputError("no template has anything to fill in. Write an input as {{ E }}.", ("templates",))
+
+    def _located(self, command: tuple[str, ...]) -> list[str]:
+        """The command as it runs in the call's directory, with the scripts that it names taken care of."""
+        words = list(command)
+        for place, word in enumerate(words):
+            path = self._folder / word
+            if name_inside(word) in self.files and not Path(word).is_absolute():
+                words[place] = f"./{name_inside(word)}" if place == 0 else word
+                continue
+            if (place and path.suffix.lower() not in _SCRIPTS) or not os.path.isfile(path):  # noqa: PTH113
+                continue
+            if place or "/" in word or not shutil.which(word):
+                words[place] = "{% raw %}" + str(path) + "{% endraw %}"
+                if not in_library(str(path)) and path.resolve() != Path(sys.executable).resolve():
+                    self._watched[path.name] = File(path).digest
+        return words
+
+    def digests(self) -> dict[str, str]:
+        texts = {name: digest(template.source.encode()) for name, template in self._templates.items()}
+        return self._watched | {name: file.digest for name, file in self.files.items()} | texts
+
+    def render(self, values: Mapping[str, Any]) -> Rendered:
+        values = {"python": sys.executable, "cores": self._cores, **values}
+        return Rendered(
+            {name: template.render(values) for name, template in self._templates.items()},
+            [([word.render(values) for word in words], stdin) for words, stdin in self._steps],
+            {name: template.render(values) for name, template in self._environment.items()},
+        )
+
+    def write(self, rendered: Rendered, directory: Path) -> None:
+        for name, file in self.files.items():
+            file.write(directory / name, rendered.files[name].encode() if name in rendered.files else None)
+
+    def environment(self, rendered: Rendered) -> dict[str, str]:
+        # A worker holds itself to one thread by these, which must not hold back a solver that has more cores.
+        threads = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(self._cores))
+        return {**os.environ, **threads, **rendered.environment}
+
+    def check_installed(self, rendered: Rendered) -> None:
+        for place, ((program, *_), _) in enumerate(rendered.commands):
+            if program.startswith("./") and (place or program[2:] in self.files):  # an earlier step may build it
+                continue
+            if not shutil.which(program, path=self.environment(rendered).get("PATH")):
+                fix = "Make it executable." if Path(program).is_file() else "Install it, or give its full path."
+                raise InputError(f"cannot run the solver '{program}'. {fix}")
+
+    def preview(self, rendered: Rendered) -> dict[str, list[str]]:
+        shown = {}
+        for name, text in rendered.files.items():
+            fixed = set(self._templates[name].source.splitlines())
+            shown[name] = [line for line in text.splitlines() if line not in fixed]
+        if rendered.environment:
+            shown["environment"] = [f"{name}={value}" for name, value in rendered.environment.items()]
+        commands = [shlex.join(words) + (f" < {stdin}" if stdin else "") for words, stdin in rendered.commands]
+        return shown | {"command": commands}

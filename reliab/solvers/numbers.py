@@ -1,0 +1,57 @@
+"""Numbers as solvers read and write them."""
+
+import math
+import re
+
+_FEWEST_DIGITS = 3
+_MANTISSA = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+# Fortran marks an exponent with D or Q too, and drops the letter to fit three digits.
+_EXPONENT = re.compile(r"[eEdDqQ]([-+]?[0-9]+)|([-+][0-9]{3})(?![0-9.])")
+_NUMBER = re.compile(rf"({_MANTISSA})(?:{_EXPONENT.pattern})?")
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text.strip()) is not None
+
+
+def write_number(value: float, width: int) -> str:
+    """As many digits as fit `width` characters. There is always a point, without which Fortran rescales."""
+    if not math.isfinite(value):
+        raise ValueError(f"{value} cannot be written to a solver's input")
+    exact = repr(float(value))
+    exact = exact if "." in exact else exact.replace("e", ".0e")
+    if len(exact) <= width:
+        return exact
+    for digits in range(16, _FEWEST_DIGITS - 1, -1):
+        mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+        decimals = digits - 1 - int(exponent)
+        forms = [f"{value:#.{decimals}f}"] if 0 <= decimals < width else []
+        forms += [f"{mantissa}e{exponent}", f"{mantissa}e{int(exponent)}"]
+        for form in forms:
+            if len(form) <= width and math.isfinite(float(form)):
+                return form
+    raise OverflowError(f"{exact} does not fit {width} characters with {_FEWEST_DIGITS} digits")
+
+
+def read_number(text: str) -> float:
+    """The whole of `text` as a number, or a ValueError. Infinity is a number, and NaN is not."""
+    text = text.strip()
+    if found := _NUMBER.fullmatch(text):
+        mantissa, lettered, bare = found.groups()
+        if not bare or "." in mantissa:
+            return float(f"{mantissa}e{lettered or bare or 0}")
+    if re.fullmatch(r"[-+]?inf(inity)?", text, re.IGNORECASE):
+        return float(text)
+    raise ValueError(f"{text[:40]!r} is not a number")
+
+
+def read_number_in(text: str, start: int, stop: int) -> float:
+    """The number at text[start:stop], where a pattern may have caught only a part of it."""
+    part = text[start:stop]
+    if re.fullmatch(rf"\s*{_MANTISSA}", part) and (rest := _EXPONENT.match(text, stop)):
+        part += rest.group()
+    elif re.fullmatch(r"\s*[-+]?[0-9]+", part) and re.match(r"\.[0-9]", text[stop : stop + 2]):
+        raise ValueError(f"the pattern cuts {text[start : stop + 8]!r} at its point")
+    if re.match(r"[0-9.]", part) and re.search(r"(^|[\s=:,;(])-$", text[max(0, start - 2) : start]):
+        part = f"-{part}"
+    return read_number(part)

@@ -1,0 +1,89 @@
+"""Reads a solver's outputs from its files."""
+
+import csv
+import io
+import json
+import re
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from reliab.errors import BadReturn, InputError, unknown
+from reliab.solvers.numbers import read_number, read_number_in
+from reliab.validation import Settings
+
+STDOUT, STDERR = "stdout", "stderr"  # the files in which a call's directory keeps them
+
+
+def compiled(pattern: str, key: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern, re.MULTILINE)
+    except (re.error, RecursionError, OverflowError) as error:
+        raise InputError(f"is not a valid regular expression: {error}.", (key,)) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output(Settings):
+    file: str = STDOUT
+    pattern: str | None = None  # a regular expression, with the number in its one group
+    json: str | None = None  # a path such as results.tip.0
+    csv: str | None = None  # a column's heading
+    take: Literal["only", "first", "last", "all"] = "only"  # among several matches or rows
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if sum(way is not None for way in (self.pattern, self.json, self.csv)) != 1:
+            raise InputError("needs one of pattern, json and csv.")
+        if self.pattern is not None and compiled(self.pattern, "pattern").groups != 1:
+            raise InputError("needs exactly one (group), around the number. Write others as (?:...).", ("pattern",))
+
+    def read(self, text: str) -> float | list[float]:
+        """The value in `text`. A ValueError means that this call has none."""
+        if self.json is not None:
+            return _from_json(text, self.json)
+        if self.pattern is not None:
+            spans = [found.span(1) for found in re.finditer(self.pattern, text, re.MULTILINE)]
+            values = [read_number_in(text, *span) for span in self._taken(spans)]
+        else:
+            values = [read_number(cell) for cell in self._taken(_column(text, self.csv or ""))]
+        if not values:
+            raise ValueError("nothing matches its pattern" if self.pattern else "the table has no rows")
+        if self.take == "only" and len(set(values)) > 1:
+            raise BadReturn(f"{self.file} has {len(values)} values for an output. Give it take: first, last or all.")
+        return values if self.take == "all" else values[0]
+
+    def _taken(self, items: list[Any]) -> list[Any]:
+        return items[:1] if self.take == "first" else items[-1:] if self.take == "last" else items
+
+
+def _from_json(text: str, path: str) -> float | list[float]:
+    value = json.loads(text)
+    if isinstance(value, dict) and path in value:  # a key may have a dot in it
+        value, path = value[path], ""
+    for key in path.split(".") if path else ():
+        try:
+            value = value[int(key) if isinstance(value, list) else key]
+        except (LookupError, TypeError, ValueError):
+            raise ValueError(f"it has no '{key}'") from None
+    if value == []:
+        raise ValueError("its list is empty")
+    return [read_number(str(item)) for item in value] if isinstance(value, list) else read_number(str(value))
+
+
+def _column(text: str, heading: str) -> list[str]:
+    lines = [line for line in text.splitlines() if line.strip(" \t,;")]
+    # The heading's own line shows the delimiter, and lets a title stand above the table.
+    for first, line in enumerate(lines):
+        for delimiter in sorted(",;\t", key=line.count, reverse=True):
+            header = [cell.strip() for cell in next(_rows([line], delimiter))]
+            if heading in header:
+                rows = list(_rows(lines[first + 1 :], delimiter))
+                if header.count(heading) > 1:
+                    raise BadReturn(f"the table has two columns named '{heading}'.")
+                if any(len(row) < len(header) or any(row[len(header) :]) for row in rows):
+                    raise ValueError("a row does not match the heading: the file is cut, or has decimal commas")
+                return [row[header.index(heading)] for row in rows]
+    raise ValueError(unknown("column", heading, re.split(r"\s*[,;\t]\s*", lines[0]) if lines else []).rstrip("."))
+
+
+def _rows(lines: list[str], delimiter: str) -> Any:
+    return csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)

@@ -1,0 +1,52 @@
+"""Runs a command under the supervisor."""
+
+import os
+import select
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from reliab.errors import BadReturn
+from reliab.problem.calls import SURROUNDINGS, Cancelled
+
+_SUPERVISOR = Path(__file__).with_name("supervisor.py")
+
+
+def run(
+    command: Sequence[str], directory: Path, environment: Mapping[str, str], stdin: str | None, deadline: float
+) -> int | None:
+    """The command's exit code, negative for a signal; None if it ran past the deadline. No process outlives it."""
+    cancelled = SURROUNDINGS.get().cancelled
+    with subprocess.Popen(
+        [sys.executable, "-I", "-S", _SUPERVISOR, stdin or os.devnull, *command],
+        cwd=directory,
+        env=environment,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        bufsize=0,
+        start_new_session=True,  # so that a signal to our whole group leaves it to clean up
+    ) as supervisor:
+        assert supervisor.stdin and supervisor.stdout
+        try:
+            watched = select.poll()
+            watched.register(supervisor.stdout, select.POLLIN)
+            while not watched.poll(1000 * min(0.2, max(0, deadline - time.monotonic()))):
+                if cancelled():
+                    raise Cancelled
+                if time.monotonic() >= deadline:
+                    with suppress(BrokenPipeError):
+                        supervisor.stdin.write(b"!")
+                    break  # the command may have ended in time, and only its children be slow to go
+            word, _, rest = supervisor.stdout.read().decode().partition(" ")
+        finally:
+            supervisor.stdin.close()
+            supervisor.wait()
+    if word == "stopped":
+        return None
+    if word == "error":
+        raise BadReturn(f"cannot start {command[0]}{f' on {stdin}' if stdin else ''}: {rest}.")
+    return int(rest) if word == "exit" else -signal.SIGKILL

@@ -1,0 +1,207 @@
+"""One call of a solver: its attempts, and the judgement of each."""
+
+import math
+import re
+import shutil
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reliab.errors import BadReturn, InputError
+from reliab.numerics.arrays import Array
+from reliab.paths import expanded
+from reliab.problem.calls import RUNNING, SURROUNDINGS, CallError, Program
+from reliab.problem.fingerprint import digest, fingerprint
+from reliab.problem.inputs import Inputs
+from reliab.solvers import process
+from reliab.solvers.deck import name_inside
+from reliab.solvers.job import Job, Rendered
+from reliab.solvers.outputs import STDERR, STDOUT
+from reliab.solvers.solver import Solver
+from reliab.text import decode
+
+_KILLED_RETRIES = 3
+_LOG_LINES = 8
+
+
+class _Killed(CallError):
+    """Ended from outside, by a queue or for want of memory. That says nothing about the structure."""
+
+
+class SolverProgram(Program):
+    def __init__(self, solver: Solver, inputs: Inputs, parameters: Mapping[str, Any]) -> None:
+        if sys.platform == "win32":
+            raise InputError("external solvers need Linux or macOS. On Windows, use WSL.")
+        self._solver, self._inputs, self._parameters = solver, inputs, dict(parameters)
+        names = [*inputs.marginals, *parameters]
+        self._job, self._outputs = Job(solver, names), solver._outputs()
+        for name, output in self._outputs.items():
+            if name in names:
+                raise InputError("has the name of an input or parameter. Rename it.", ("outputs", name))
+            if name_inside(output.file) != Path(output.file).as_posix():
+                raise InputError("must be in the call's own directory, or calls would mix.", ("outputs", name, "file"))
+        for file in {STDOUT, STDERR, *(Path(o.file).as_posix() for o in self._outputs.values())} & set(self._job.files):
+            raise InputError(f"{file} is copied in and read as an output, so a stale one could pass. Leave it out.")
+        self.cores, self.stochastic = solver.cores, "seed" in self._job.names - set(names)
+        self.outputs = None if solver.parse else tuple(self._outputs)
+        self.timeouts = (solver.on_timeout, solver.timeout) if solver.timeout and solver.on_timeout != "stop" else None
+        try:
+            self._at_median = self._render(inputs.from_normal(np.zeros((1, inputs.dim)))[0], 0)
+        except (BadReturn, CallError) as error:
+            raise InputError(str(error)) from None
+
+    def _render(self, x: Array, seed: int) -> Rendered:
+        point = {name: value.tolist() for name, value in self._inputs.by_name(x).items()}
+        return self._job.render({"seed": int(seed), **self._parameters, **point})
+
+    def preview(self, x: Array, seed: int) -> dict[str, list[str]]:
+        return self._job.preview(self._render(x, seed))
+
+    def check_installed(self) -> None:
+        self._job.check_installed(self._at_median)
+
+    def describe(self) -> tuple[dict[str, Any], dict[str, str]]:
+        solver = self._solver
+        # Time-outs, retries, cores and directories change no output, so a study survives a change of them.
+        keys = ("environment", "number_width", "error_pattern", "done_pattern", "collapse_pattern", "logs")
+        settings = {
+            "steps": [asdict(step) for step in solver._steps()],
+            "outputs": {name: asdict(output) for name, output in self._outputs.items()},
+            **{key: getattr(solver, key) for key in keys},
+        }
+        code = self._job.digests() | (fingerprint(solver.parse) if solver.parse else {})
+        listed = digest(repr((sorted(self._job.digests()), solver.parse is None)).encode())
+        return settings, code | {"list of files": listed}
+
+    def at_point(self, x: Array, seed: int) -> Mapping[str, Any]:
+        rendered, retries, kills = self._render(x, seed), self._solver.retries, _KILLED_RETRIES
+        while True:
+            directory = self._fresh_directory()
+            try:
+                outputs = self._attempt(rendered, directory)
+                if self._solver.keep == "all":
+                    _keep(directory, "call")
+                return outputs
+            except (CallError, BadReturn) as error:
+                if isinstance(error, _Killed) and kills:
+                    kills -= 1
+                    time.sleep(1)  # if the whole job is being ended, let that happen
+                    continue
+                kept = _keep(directory, "failed")
+                if type(error) is CallError and error.status != "collapse" and retries:
+                    retries -= 1
+                    continue
+                error.args = (str(error).rstrip(".") + f".\n{_evidence(kept, self._solver.logs)}",)
+                raise
+            except OSError as error:  # a full disk is no property of this point
+                raise BadReturn(f"cannot work in {directory}: {error.strerror or error}.") from None
+            finally:
+                shutil.rmtree(directory, ignore_errors=True)
+
+    def _fresh_directory(self) -> Path:
+        given = self._solver.workdir
+        parent = Path(self._solver.folder) / expanded(given) if given else SURROUNDINGS.get().folder
+        try:
+            if parent and (given or parent.parent.is_dir()):  # a worker may not see the store
+                parent.mkdir(parents=True, exist_ok=True)
+                return Path(tempfile.mkdtemp(prefix=RUNNING, dir=parent))
+            return Path(tempfile.mkdtemp(prefix=f"reliab-{RUNNING}"))
+        except OSError as error:
+            raise BadReturn(
+                f"cannot make a directory in {parent or 'the temporary folder'}: {error.strerror}."
+            ) from None
+
+    def _attempt(self, rendered: Rendered, directory: Path) -> dict[str, Any]:
+        solver, code = self._solver, 0
+        self._job.write(rendered, directory)
+        deadline, environment = time.monotonic() + (solver.timeout or math.inf), self._job.environment(rendered)
+        for command, stdin in rendered.commands:
+            program = Path(command[0]).name
+            if stdin and not (directory / stdin).exists():
+                raise CallError(f"there is no {stdin} for {program} to read")
+            if (ended := process.run(command, directory, environment, stdin, deadline)) is None:
+                advice = ". Raise timeout, or say what it means with on_timeout" if solver.on_timeout == "stop" else ""
+                raise CallError(f"{program} timed out after {solver.timeout:g} s{advice}", "timeout", solver.on_timeout)
+            if code := ended:
+                break
+        # A shell script reports its child's signal as 128 more.
+        if -code in (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT) or code in (137, 143):
+            raise _Killed(f"{program} was killed again and again. Does it have enough memory?", "lost", "stop")
+
+        text = cache(lambda name: decode((directory / name).read_bytes()) if (directory / name).is_file() else None)
+
+        def logged(pattern: str | None) -> str | None:
+            for name in (STDOUT, STDERR, *solver.logs, *(o.file for o in self._outputs.values())) if pattern else ():
+                if found := re.search(pattern or "", text(name) or "", re.MULTILINE):
+                    return found.group()[:80]
+            return None
+
+        if words := logged(solver.collapse_pattern):
+            raise CallError(f"the solver reported {words!r}", "collapse", "failure")
+        if code:
+            _check_space(directory)
+            raise CallError(f"{program} exited with code {code}" if code > 0 else f"{program} died of signal {-code}")
+        try:
+            if words := logged(solver.error_pattern):
+                raise CallError(f"the solver reported {words!r}")
+            if solver.done_pattern and logged(solver.done_pattern) is None:
+                raise CallError(f"the solver never reported {solver.done_pattern!r}")
+            return self._read(directory, text)
+        except CallError:
+            _check_space(directory)
+            raise
+
+    def _read(self, directory: Path, text: Any) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for name, output in self._outputs.items():
+            if text(output.file) is None:
+                raise CallError(f"the solver wrote no {output.file}")
+            try:
+                values[name] = output.read(text(output.file))
+            except (ValueError, RecursionError) as error:
+                raise CallError(f"cannot read {name} from {output.file}: {error}") from None
+        if self._solver.parse:
+            try:
+                parsed = self._solver.parse(directory)
+            except (Exception, SystemExit) as error:
+                raise CallError(f"the parse function raised {type(error).__name__} ({str(error)[:300]})") from None
+            if not isinstance(parsed, Mapping) or set(parsed) & set(values):
+                raise BadReturn("the parse function must return a mapping of outputs that are not in outputs too.")
+            for name, value in parsed.items():
+                if np.asarray(value).dtype.kind == "f" and np.isnan(value).any():
+                    raise CallError(f"the parse function gave NaN for {name}")
+            values |= parsed
+        return values
+
+
+def _keep(directory: Path, label: str) -> Path:
+    try:
+        return directory.rename(directory.with_name(directory.name.replace(RUNNING, f"{label}-")))
+    except OSError as error:
+        raise BadReturn(f"cannot keep {directory}: {error.strerror}.") from None
+
+
+def _check_space(directory: Path) -> None:
+    """A solver that failed on a full disk, or over quota, says nothing about the structure. Raises OSError then."""
+    with tempfile.TemporaryFile(dir=directory, buffering=0) as probe:
+        for _ in range(16):
+            probe.write(bytes(4096))
+
+
+def _evidence(directory: Path, logs: tuple[str, ...]) -> str:
+    lines = [f"  directory: {directory}"]
+    for name in (*logs, STDOUT, STDERR):
+        if (path := directory / name).is_file():
+            with path.open("rb") as file:
+                file.seek(max(0, path.stat().st_size - 8192))
+                last = [line[:200] for line in decode(file.read()).splitlines() if line.strip()][-_LOG_LINES:]
+            lines += [f"  {name}: {line}" for line in last]
+    return "\n".join(lines)

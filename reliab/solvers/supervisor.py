@@ -1,0 +1,112 @@
+"""Runs one command, and ends its whole process tree when the command ends or the caller goes.
+
+    python -I -S supervisor.py STDIN_FILE COMMAND...
+
+The caller holds this process's standard input open. A byte there means "stop, and keep the directory"; its end
+means that the caller is gone, by a kill too, and the directory is removed. The command's exit code is written
+to standard output.
+
+On Linux this process adopts its orphaned descendants, so a child cannot escape by starting a new session, as
+MPI ranks and daemons do. It starts for every call, so it imports next to nothing.
+"""
+
+import _signal as signal  # type: ignore[import-not-found]
+import os
+import select
+import sys
+import time
+
+_GRACE_SECONDS = 2.0  # between SIGTERM and SIGKILL, to hand back a licence
+_SET_CHILD_SUBREAPER = 36
+
+
+def _descendants() -> list[int]:
+    children: dict[int, list[int]] = {}
+    for name in filter(str.isdigit, os.listdir("/proc") if sys.platform == "linux" else ()):
+        try:
+            with open(f"/proc/{name}/stat", "rb") as file:
+                children.setdefault(int(file.read().rpartition(b")")[2].split()[1]), []).append(int(name))
+        except (OSError, IndexError):
+            continue
+    found = [os.getpid()]
+    for pid in found:
+        found += children.get(pid, ())
+    return found[1:]
+
+
+def _any_left() -> bool:
+    try:
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+    except ChildProcessError:
+        return False
+    return True
+
+
+def _send(number: int, group: int) -> None:
+    for pid in _descendants() if sys.platform == "linux" else [-group]:
+        try:
+            os.kill(pid, number)
+        except OSError:
+            continue
+
+
+def _end_tree(group: int) -> None:
+    if _any_left() or sys.platform != "linux":
+        _send(signal.SIGTERM, group)
+    began = time.monotonic()
+    # A process that hangs in the kernel, on a dead file server say, must not hold the slot for ever.
+    while _any_left() and time.monotonic() < began + 10 * _GRACE_SECONDS:
+        time.sleep(0.01)
+        if time.monotonic() > began + _GRACE_SECONDS:
+            _send(signal.SIGKILL, group)
+
+
+def main(stdin: str, command: list[str]) -> str:
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    wake, alarm = os.pipe()
+    os.set_blocking(alarm, False)
+    signal.set_wakeup_fd(alarm)
+    endings = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+    for number in (signal.SIGCHLD, *endings):
+        signal.signal(number, lambda *_: None)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    log = os.O_WRONLY | os.O_CREAT | os.O_APPEND
+    files = [(0, stdin, os.O_RDONLY), (1, "stdout", log), (2, "stderr", log)]
+    try:
+        child = os.posix_spawnp(
+            command[0],
+            command,
+            os.environ,
+            file_actions=[(os.POSIX_SPAWN_OPEN, *file, 0o666) for file in files],
+            setpgroup=0,
+            setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),
+        )
+    except OSError as error:
+        return f"error {error.strerror}"
+
+    answer, abandoned = "", False
+    while not answer:
+        if 0 in select.select([0, wake], [], [])[0]:
+            answer, abandoned = "stopped", not os.read(0, 1)
+        elif set(os.read(wake, 256)) & set(endings):
+            answer = f"exit {-signal.SIGTERM}"
+        elif (ended := os.waitpid(child, os.WNOHANG))[0]:
+            answer = f"exit {os.waitstatus_to_exitcode(ended[1])}"
+    _end_tree(child)
+    if abandoned:
+        import shutil
+
+        shutil.rmtree(os.getcwd(), ignore_errors=True)
+    return answer
+
+
+if __name__ == "__main__":
+    report = main(sys.argv[1], sys.argv[2:])
+    try:  # noqa: SIM105
+        os.write(1, report.encode())
+    except BrokenPipeError:
+        pass

@@ -1,0 +1,83 @@
+"""Strict Jinja templates whose numbers fit a solver's fields."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, Undefined, meta
+from jinja2.sandbox import ImmutableSandboxedEnvironment
+
+from reliab.errors import BadReturn, InputError, unknown
+from reliab.problem.calls import CallError
+from reliab.solvers.numbers import is_number, write_number
+
+_MATH = {name: getattr(math, name) for name in "pi sqrt exp log sin cos tan atan2 floor ceil".split()}  # noqa: SIM905
+
+
+class Template:
+    def __init__(self, title: str, source: str, width: int, known: Iterable[str]) -> None:
+        self.title, self.source, self._width = title, source, width
+        try:
+            names = meta.find_undeclared_variables(self._environment().parse(source))
+            _ = self._compiled
+        except TemplateSyntaxError as error:
+            raise InputError(
+                f"{title}, line {error.lineno}: {error.message}. Put literal braces in {{% raw %}}...{{% endraw %}}."
+            ) from None
+        known = list(known)
+        for name in sorted(names - {*known, *_MATH}):
+            line = next((i for i, text in enumerate(source.splitlines(), 1) if name in text and "{" in text), 1)
+            raise InputError(f"{title}, line {line}: {unknown('name', name, known)}")
+        self.names = names & set(known)
+
+    def _environment(self) -> ImmutableSandboxedEnvironment:
+        environment = ImmutableSandboxedEnvironment(
+            undefined=StrictUndefined,
+            keep_trailing_newline=True,
+            trim_blocks=True,
+            lstrip_blocks=True,
+            finalize=self._show,
+            # Decks use {# and #} for their own ends, and would silently lose what lies between.
+            comment_start_string="{##",
+            comment_end_string="##}",
+        )
+        environment.filters["field"] = _field
+        environment.filters["join"] = lambda values, between="": between.join(map(self._show, values))
+        return environment
+
+    @cached_property
+    def _compiled(self) -> Any:
+        return self._environment().from_string(self.source)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_compiled"}
+
+    def _show(self, value: Any) -> str:
+        if isinstance(value, list | tuple | np.ndarray):
+            return " ".join(map(self._show, value))
+        if isinstance(value, complex):
+            raise ValueError(f"{value} cannot be written to a solver's input")
+        if isinstance(value, float):
+            return write_number(value, self._width)
+        text = str(value)  # raises for an undefined value
+        if not isinstance(value, Undefined) and len(text.strip()) > self._width and is_number(text):
+            raise OverflowError(f"{text} is longer than number_width, {self._width}, and the solver would cut it")
+        return text
+
+    def render(self, values: Mapping[str, Any]) -> str:
+        try:
+            return str(self._compiled.render({**_MATH, **values}))
+        except (TemplateError, TypeError, OverflowError) as error:
+            raise BadReturn(f"cannot fill in {self.title}: {error}.") from None
+        except (ArithmeticError, ValueError) as error:  # this point's fault, such as a negative root
+            raise CallError(f"cannot fill in {self.title}: {error}") from None
+
+
+def _field(value: float, width: int) -> str:
+    """Exactly `width` characters, for a fixed-column format."""
+    text = str(value) if isinstance(value, int) else write_number(value, width)
+    if len(text) > width:
+        raise OverflowError(f"{text} does not fit {width} characters")
+    return text.rjust(width)

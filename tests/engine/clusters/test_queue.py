@@ -1,0 +1,106 @@
+"""Job scripts, and the keeping of jobs with mock batch commands."""
+
+import os
+import shlex
+import subprocess
+from itertools import pairwise
+
+import pytest
+
+from reliab import InputError, ReliabError
+from reliab.engine.clusters import keeper
+from reliab.engine.clusters.registry import CLUSTERS, build_cluster
+
+SETTINGS = {"cores": 4, "memory": "8GiB", "walltime": "30:30:01", "queue": "long", "account": "p7"}
+HEADERS = {
+    "slurm": ["#SBATCH -p long", "#SBATCH -A p7", "#SBATCH --cpus-per-task=4", "#SBATCH --mem=8G", "-t 30:30:01"],
+    "pbs": ["#PBS -q long", "#PBS -A p7", "ncpus=4:mem=8", "#PBS -l walltime=30:30:01"],
+    "lsf": ["#BSUB -q long", '#BSUB -P "p7"', "#BSUB -n 4", "span[hosts=1]", "#BSUB -W 30:31"],
+    "sge": ["#$ -q long", "#$ -P p7", "#$ -l h_rt=30:30:01"],
+}
+# The commands to submit, list and cancel; what the first prints; and a line of the second, for two states.
+DIALECTS = {
+    "slurm": ("sbatch squeue scancel", "Submitted batch job $n", "$n {} (None)", "PENDING", "TIMEOUT"),
+    "pbs": ("qsub qstat qdel", "$n.server", "$n.server reliab me 00:00:01 {} long", "Q", "C"),
+    "lsf": ("bsub bjobs bkill", "Job <$n> is submitted to queue <long>.", "$n me {} long login", "PEND", "EXIT"),
+    "sge": ("qsub qstat qdel", "Your job $n (reliab) has been submitted", "  $n 0.5 reliab me {} 01/01", "qw", "Eqw"),
+}
+
+
+@pytest.mark.parametrize("name", HEADERS)
+def test_job_scripts(name, tmp_path):
+    folder = tmp_path / "my study $(x)"
+    folder.mkdir()
+    python = folder / "python"
+    python.write_text('#!/bin/sh\necho "$MODULE"\nprintf "%s\\n" "$@"\n')
+    python.chmod(0o700)
+    extra = {"directives": ["-x y"], "prologue": ["export MODULE=loaded"], "python": str(python), "interface": "ib0"}
+    script = build_cluster(name, SETTINGS | extra).script("job1", "tls://127.0.0.1:1", folder, call_cores=2)
+    for part in [*HEADERS[name], " -x y\n"]:
+        assert part in script
+    subprocess.run(["bash"], input=script, text=True, check=True)
+    words = (folder / "job1.log").read_text().splitlines()
+    options = dict(pairwise(words))  # the last of an option counts
+    assert words[0] == "loaded" and "tls://127.0.0.1:1" in words and "--no-dashboard" in words
+    assert (options["--nworkers"], options["--nthreads"], options["--interface"]) == ("2", "1", "ib0")
+    assert options["--tls-key"] == str(folder / "key.pem") and options["--dashboard-address"] == "127.0.0.1:0"
+
+
+@pytest.fixture(params=DIALECTS)
+def queue(request, tmp_path, monkeypatch):
+    commands, receipt, line, waiting, over = DIALECTS[request.param]
+    bodies = [
+        f'cat >> scripts; n=$(wc -l < scripts); echo "{receipt}"; echo "{line.format(waiting)}" >> list',
+        "test ! -e down && echo JOBID NAME USER TIME STATE && cat list",
+        'echo "$@" >> cancelled',
+    ]
+    for command, body in zip(commands.split(), bodies, strict=True):
+        (tmp_path / command).write_text(f"#!/bin/sh\ncd {shlex.quote(str(tmp_path))}\n{body}\n")
+        (tmp_path / command).chmod(0o700)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setattr(keeper, "_LOOK_SECONDS", 0)
+    workers = []
+    jobs = keeper.Keeper(CLUSTERS[request.param].system, 2, lambda name: f"{name}\n", lambda: workers, tmp_path)
+
+    def end_all():
+        (tmp_path / "list").write_text((tmp_path / "list").read_text().replace(waiting, over))
+
+    return jobs, workers, end_all, lambda: (tmp_path / "scripts").read_text().split()
+
+
+def test_waiting_jobs_are_left_and_lost_ones_replaced(queue, tmp_path, caplog):
+    jobs, workers, end_all, submitted = queue
+    for _ in range(3):
+        jobs.tend()
+    assert submitted() == ["job1", "job2"] and caplog.text.count("Waiting for the queue: 2 job(s)") == 1
+    workers += ["job1-0", "job2"]
+    jobs.tend()
+    workers.pop()
+    end_all()
+    (tmp_path / "down").touch()
+    jobs.tend()
+    assert len(submitted()) == 2  # no answer is no news
+    (tmp_path / "down").unlink()
+    jobs.tend()
+    assert len(submitted()) == 3 and "Job 2 has ended" in caplog.text
+    jobs.cancel_all()
+    assert (tmp_path / "cancelled").read_text().splitlines()[-1] == "1 3"
+
+
+def test_jobs_that_never_connect_stop_the_study(queue, tmp_path):
+    jobs, _, end_all, submitted = queue
+    (tmp_path / "job6.log").write_text("No module named distributed\n")
+    with pytest.raises(ReliabError, match="(?s)cluster.python.*No module named distributed"):
+        for _ in range(10):
+            jobs.tend()
+            end_all()
+    assert len(submitted()) == 6
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"walltime": "90"}, {"memory": "8"}, {"jobs": 0}, {"queue": "a\nrm x"}, {"host": "a", "interface": "b"}],
+)
+def test_bad_settings(settings):
+    with pytest.raises(InputError, match=next(iter(settings))):
+        build_cluster("slurm", settings)

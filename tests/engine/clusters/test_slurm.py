@@ -1,0 +1,63 @@
+"""A real Slurm, of one node with two cores."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+from programs import RUN, calls_in, need, wait_for, write_logging_model
+
+import reliab
+from reliab.methods import MC
+
+PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+
+
+@pytest.fixture
+def slurm(tmp_path):
+    """Starts a command on Slurm's own network."""
+    need("sbatch", "slurmctld", "slurmd", "munged", "ip", "nsenter", root=True)
+    script = ["bash", Path(__file__).with_name("with_slurm.sh"), "sh", "-c", "echo $SLURM_CONF; cat"]
+    with subprocess.Popen(script, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as keeper:
+        environment = os.environ | {"SLURM_CONF": keeper.stdout.readline().strip()}
+        assert environment["SLURM_CONF"], "Slurm did not start"
+        inside = ["nsenter", f"--target={keeper.pid}", "--net", "--uts"]
+        yield lambda *words: subprocess.Popen([*inside, *words], env=environment, cwd=tmp_path, **PIPES)
+
+
+def jobs(slurm, states="PENDING,RUNNING"):
+    return slurm("squeue", "--noheader", "--format=%i", f"--states={states}").communicate()[0].split()
+
+
+def test_a_study_survives_the_loss_of_its_jobs(slurm, tmp_path):
+    folder = tmp_path / "my model (v2)"
+    hold = 'if [ $(wc -l < "$log") -gt 4 ] && [ -e "$log.hold" ]; then sleep 100; fi'
+    model = write_logging_model(folder, f'echo $SLURM_JOB_ID >> "$log.jobs"; {hold}')
+    (folder / "calls.hold").touch()
+    blocker = slurm("sbatch", "--parsable", "--exclusive", "--output=/dev/null", "--wrap=sleep 100").communicate()[0]
+    words = ["method=mc", "method.samples=20", f"model={model}", "on_error=failure", "store=my store", "cluster=slurm"]
+    driver = slurm(*RUN, *words, "cluster.jobs=2", "cluster.walltime=48:00:00", "cluster.interface=lo")
+    assert "Waiting for the queue: " in driver.stderr.readline()
+    slurm("scancel", blocker.strip()).communicate()
+
+    wait_for(lambda: len(calls_in(folder)) >= 6, driver)  # both workers are in the middle of a call
+    first = jobs(slurm, "RUNNING")
+    listening = slurm("ss", "--listening", "--tcp", "--numeric", "--no-header").communicate()[0]
+    assert {line.split()[3].rpartition(":")[0] for line in listening.splitlines()} == {"127.0.0.1"}
+    (key,) = tmp_path.glob("my store.work/jobs-*/key.pem")
+    assert len(first) == 2 and key.stat().st_mode & 0o077 == 0
+    (folder / "calls.hold").unlink()
+    slurm("scancel", *first).communicate()
+
+    out, err = driver.communicate(timeout=120)
+    assert driver.returncode == 0 and "is being replaced" in err and "Traceback" not in err, out + err
+    assert set((folder / "calls.jobs").read_text().split()) > set(first) and len(calls_in(folder)) <= 20 + 4
+    calls = reliab.load_journal(tmp_path / "my store")
+    reliab.estimate(reliab.load_problem(model), MC(samples=20), store=tmp_path / "serial")
+    assert calls.g.equals(reliab.load_journal(tmp_path / "serial").g) and (calls.status == "ok").all()
+    assert not jobs(slurm) and not (tmp_path / "my store.work").exists()
+    assert not [p for p in psutil.process_iter(["cwd"]) if "my store.work" in (p.info["cwd"] or "")]
+
+    refused = slurm(*RUN, "method=mc", "model=convex", "cluster=slurm", "cluster.queue=nowhere")
+    assert "sbatch refused the job" in refused.communicate()[1] and refused.returncode == 2

@@ -1,0 +1,57 @@
+import pytest
+
+from reliab.errors import BadReturn, InputError
+from reliab.solvers.outputs import Output
+
+STEPS = "tip 1.0\ntip 2.0D0\ntip 3.0\n"
+
+
+@pytest.mark.parametrize(
+    ("settings", "text", "value"),
+    [
+        ({"pattern": r"^tip (\S+)", "take": "first"}, STEPS, 1),
+        ({"pattern": r"^tip (\S+)", "take": "last"}, STEPS, 3),
+        ({"pattern": r"^tip (\S+)", "take": "all"}, STEPS, [1, 2, 3]),
+        ({"json": "a.b.1"}, '{"a": {"b": [1, 2.5]}}', 2.5),
+        ({"json": "a.b"}, '{"a.b": [1, "1.5D0"]}', [1, 1.5]),
+        ({"csv": "tip"}, "step,tip\n1,0.5\n", 0.5),
+        ({"csv": "tip", "take": "last"}, 'Results\n\nstep; "tip"\n1; 0.5\n2; 1.5-101\n;\n', 1.5e-101),
+        ({"csv": "tip, y", "take": "all"}, "step\ttip, y\n1\t4\n2\t5\n", [4, 5]),
+    ],
+)
+def test_outputs(settings, text, value):
+    assert Output(**settings).read(text) == value
+
+
+@pytest.mark.parametrize(
+    ("settings", "text"),
+    [
+        ({"pattern": r"tip (\S+)"}, "tip ********"),
+        ({"pattern": r"tip (\S+)"}, "tip NaN"),
+        ({"pattern": r"tip (\S+)"}, "tip 1.5E-"),
+        ({"pattern": r"tip (\S+)"}, ""),
+        ({"json": "tip"}, '{"tip": 1.2'),
+        ({"json": "tip"}, '{"tip": null}'),
+        ({"json": "tip"}, '{"tip": true}'),
+        ({"json": "tip"}, '{"tip": NaN}'),
+        ({"json": "tip"}, '{"top": 1}'),
+        ({"csv": "tip"}, "tip,step\n"),
+        ({"csv": "tip"}, "tip,step\n1.5"),
+        ({"csv": "tip"}, "tip,step\n1,5,2\n"),
+        ({"csv": "tip"}, "tip;step\n1,5;2\n"),
+    ],
+)
+def test_an_output_that_is_not_there_is_never_guessed(settings, text):
+    with pytest.raises(ValueError):
+        Output(**settings).read(text)
+
+
+def test_several_values_need_a_choice():
+    with pytest.raises(BadReturn, match="take: first, last or all"):
+        Output(pattern=r"tip (\S+)").read(STEPS)
+
+
+@pytest.mark.parametrize("settings", [{}, {"pattern": "tip"}, {"pattern": "("}, {"pattern": "(a)", "json": "a"}])
+def test_bad_outputs_are_refused(settings):
+    with pytest.raises(InputError):
+        Output(**settings)

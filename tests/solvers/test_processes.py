@@ -1,0 +1,65 @@
+"""However a call ends, its solver's children end too, even those in a session of their own."""
+
+import os
+import signal
+import subprocess
+
+import psutil
+import pytest
+from programs import RUN, alive, assert_all_end, need, shell, wait_for, write_logging_model
+
+import reliab
+from reliab.methods import MC
+
+
+@pytest.fixture
+def child(tmp_path):
+    """Shell lines that leave a stubborn daemon behind, which writes its id to `pids`."""
+    need("setsid")
+    return f"(setsid sh -c 'trap \"\" TERM; echo $$ >> {tmp_path}/pids; sleep 100' &)"
+
+
+def pids(folder):
+    return [int(line) for line in (folder / "pids").read_text().split()] if (folder / "pids").exists() else []
+
+
+@pytest.mark.parametrize("rest", ["sleep 100", "sleep 0.3; echo y=1"], ids=["time-out", "normal end"])
+def test_no_child_outlives_its_call(child, tmp_path, rest):
+    estimate = reliab.estimate(shell(f"{child}; {rest}", timeout=1.5, workdir=tmp_path), MC(samples=1))
+    assert estimate.failed_calls == (rest == "sleep 100")
+    (pid,) = pids(tmp_path)
+    assert not psutil.pid_exists(pid)
+
+
+@pytest.mark.parametrize(
+    ("cluster", "stop"), [("local", "ctrl-c"), ("local", "kill"), ("serial", "terminate"), ("serial", "kill group")]
+)
+def test_no_process_outlives_the_driver(child, tmp_path, cluster, stop):
+    model = write_logging_model(tmp_path, f"{child}; sleep 100")
+    words = ["method=mc", f"model={model}", f"cluster={cluster}", "store=s"] + ["cluster.workers=1"] * (
+        cluster == "local"
+    )
+    driver = subprocess.Popen([*RUN, *words], cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    wait_for(lambda: pids(tmp_path), driver)
+    processes = psutil.Process(driver.pid).children(recursive=True)
+    assert pids(tmp_path)[0] in [process.pid for process in processes]
+    if stop in ("ctrl-c", "kill group"):
+        os.killpg(driver.pid, signal.SIGINT if stop == "ctrl-c" else signal.SIGKILL)
+    else:
+        getattr(driver, stop)()
+    assert "Traceback" not in driver.communicate(timeout=60)[1]
+    assert_all_end(processes)
+    assert len(pids(tmp_path)) == 1 and not list(tmp_path.glob("s.work/*"))
+
+
+def test_a_killed_worker_takes_its_solver_along_and_the_call_is_made_again(child, tmp_path):
+    model = write_logging_model(tmp_path, f"if mkdir {tmp_path}/once; then {child}; sleep 100; fi")
+    words = ["method=mc", "method.samples=2", f"model={model}", "cluster.workers=1", "on_error=failure", "store=s"]
+    driver = subprocess.Popen([*RUN, *words], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    daemon = psutil.Process(wait_for(lambda: pids(tmp_path), driver)[0])
+    worker = daemon.parent().parent()  # the supervisor has adopted the daemon
+    assert worker.ppid() == driver.pid
+    worker.kill()
+    driver.communicate(timeout=90)
+    runs = reliab.load(tmp_path / "s")
+    assert not alive(daemon) and (runs.calls.item(), runs.failed_calls.item(), runs.pf.item()) == (2, 0, 0)

@@ -1,0 +1,78 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from problems import Q
+from programs import need
+from scipy.integrate import solve_ivp
+
+import reliab
+from reliab import Lognormal
+from reliab.methods import LS, MC
+
+BEAM = Path(__file__).with_name("beam.inp")
+
+
+def beam(template=BEAM, **settings):
+    need("ccx")
+    solver = reliab.Solver(
+        command=["ccx", "beam"],
+        templates=[template],
+        outputs={"tip": {"file": "beam.dat", "pattern": r"^\s+\d+\s+\S+\s+(\S+)"}},
+        error_pattern=r"\*ERROR",
+        **settings,
+    )
+    inputs = {
+        "E": Lognormal(mu_log=math.log(2.1e5), sigma_log=0.05),
+        "height": Lognormal(mu_log=math.log(60), sigma_log=0.02),
+        "moment": Lognormal(mu_log=math.log(1e6), sigma_log=0.2),
+    }
+    return reliab.Problem(inputs, "7 - abs(tip)", model=solver, parameters={"length": 1000.0, "width": 40.0})
+
+
+def deflection(E, height, moment):
+    return 6 * moment * 1000**2 / (E * 40 * height**3)
+
+
+def test_calculix_gives_a_beams_exact_probability(tmp_path):
+    estimate = reliab.estimate(beam(), LS(samples=5), store=tmp_path / "s")
+    calls = reliab.load_journal(tmp_path / "s")
+    np.testing.assert_allclose(abs(calls.tip), deflection(calls.E, calls.height, calls.moment), rtol=2e-6)
+    truth = Q(math.log(7 / deflection(2.1e5, 60, 1e6)) / math.hypot(0.05, 3 * 0.02, 0.2))
+    assert estimate.status == "ok" and estimate.pf == pytest.approx(truth, rel=0.005 + 4 * estimate.cov)
+    assert estimate.cov < 0.02
+
+
+def test_a_broken_deck_is_a_failed_call(tmp_path):
+    deck = BEAM.read_text().replace("MATERIAL=STEEL", "MATERIAL=WOOD")
+    (tmp_path / "beam.inp").write_text(deck)
+    estimate = reliab.estimate(beam(tmp_path / "beam.inp", workdir=tmp_path), "mc")
+    assert estimate.status == "model_error" and "*ERROR" in estimate.warnings[0]
+
+
+def test_the_bracket_is_near_beam_theory(tmp_path):
+    need("ccx")
+    reliab.estimate(reliab.load_problem("fe_bracket"), MC(samples=3), store=tmp_path / "s")
+    calls = reliab.load_journal(tmp_path / "s")
+    share = (np.arange(1000)[:, None] + 0.5) / 1000
+    depth, length = calls.root_depth.values * (1 - share) + 30 * share, calls.length.values
+    flexibility = length * np.mean(12 * (length * (1 - share)) ** 2 / depth**3 + 1.2 * 2.6 / depth, axis=0)
+    theory = calls.main_load * flexibility / (calls.E * calls.thickness)  # bending and shear
+    np.testing.assert_allclose(-calls.down.mean("down_element"), theory, rtol=0.06)
+
+
+def test_the_hysteretic_model_agrees_with_scipy(tmp_path):
+    reliab.estimate(reliab.load_problem("hysteretic"), MC(samples=2), store=tmp_path / "s")
+    call = {name: value.item() for name, value in reliab.load_journal(tmp_path / "s").isel(call=1).items()}
+    omega, length = 2 * np.pi / call["period"], 2 * call["pulse_period"]
+    at_yield = call["yield_acceleration"] / omega**2
+
+    def rates(t, state):
+        x, v, z = state
+        ground = call["peak_acceleration"] * np.sin(4 * np.pi * t / length) * np.sin(np.pi * t / length) ** 2
+        force = 2 * call["damping"] * omega * v + omega**2 * (0.05 * x + 0.95 * at_yield * z)
+        return v, -ground * (t < length) - force, (v - 0.5 * abs(v) * z * abs(z) - 0.5 * v * z**2) / at_yield
+
+    path = solve_ivp(rates, (0, 3 * length), (0, 0, 0), rtol=1e-8, atol=1e-10, t_eval=np.linspace(0, 3 * length, 20001))
+    assert call["peak"] == pytest.approx(abs(path.y[0]).max(), rel=1e-3)
