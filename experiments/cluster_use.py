@@ -2,7 +2,7 @@
 
     python experiments/cluster_use.py
 
-The model sleeps for a lognormal time of mean 0.5 s and CoV 1. The cluster has Dask's default settings.
+The model sleeps for a lognormal time of mean 0.5 s and CoV 1. Dask's profiler is off, as on reliab's own clusters.
 """
 
 import math
@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import dask.config
 from distributed import Client, LocalCluster
 
 import reliab
@@ -26,6 +27,7 @@ def convex(u1: float, u2: float) -> float:
 
 def main(folder: Path) -> None:
     problem = reliab.Problem({name: reliab.Normal(mean=0, std=1) for name in ("u1", "u2")}, convex)
+    dask.config.set({"distributed.worker.profile.enabled": False})
     with (
         LocalCluster(n_workers=PROCESSES, threads_per_worker=THREADS, **LOOPBACK) as cluster,
         Client(cluster) as client,

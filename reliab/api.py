@@ -124,7 +124,9 @@ def run_study(
         recorder.extend(runs)
         missing = recorder.missing(runs)
         done, calls = runs - len(missing), 0
-        unbroken = set(range(_HOPELESS))  # of the first runs, those that may yet give a result
+        # Of the first runs, and of the first new ones, those that may yet give a result.
+        new = sorted(set(missing) - recorder.failed())[:_HOPELESS]
+        unbroken = [set(range(_HOPELESS)), set(new if len(new) == _HOPELESS else range(_HOPELESS))]
         if missing:
             cluster.check(case)
             watch(done, calls)
@@ -137,10 +139,10 @@ def run_study(
                     recorder.put(job.index, result)
                     done += 1
                     if result.status == "model_error":
-                        unbroken.discard(job.index)
+                        unbroken = [indices - {job.index} for indices in unbroken]
                 recorder.save_if_due()
                 watch(done, calls)
-                if not unbroken:
+                if not all(unbroken):
                     break
                 workers.tend()
     return recorder.dataset().isel(run=slice(runs)), runs - len(missing)
@@ -149,11 +151,18 @@ def run_study(
 @contextmanager
 def _beside_store(case: Case, store: Path, recorder: "Recorder") -> Iterator[Journal]:
     """The study's journal, and its folder for working directories, which stays only if something is kept there."""
+    from reliab.results.identity import case_name
+
     columns = {name: quantity.inputs.layout() for name, quantity in case.quantities.items()}
     case.folder = store.with_name(f"{store.name}.work")
     with closing(Journal(journal_path(store), case.describe(), columns)) as journal:
         if journal.config and not recorder.continues(journal.config):
             logging.getLogger("reliab").warning("A journal of an earlier store is now %s.", journal.set_aside())
+        # Under other limits the case has a second default store, but its calls are the same.
+        first = journal_path(store.with_name(case_name(case.describe())))
+        if journal.config is None and store.name == case_name(case.describe(), with_limits=True) and first.is_file():
+            with suppress(InputError):
+                journal.adopt(read_journal(first)[0])
         try:
             yield journal
         finally:

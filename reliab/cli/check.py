@@ -42,7 +42,7 @@ def check_model(problem: Problem) -> int:
             say(f"  outputs  {_listed(dict(note.outputs))}")
         if outcome.error:
             say(f"  failed   {note.message or outcome.error}", "yellow")
-            failed |= outcome.fatal
+            failed |= outcome.fatal or seed == 0  # far away, a declared collapse is to be expected
         else:
             values.append(float(outcome.values[0]))
             say(f"  g        {values[-1]:.7g} ({'fails' if values[-1] <= 0 else 'safe'})")

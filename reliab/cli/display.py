@@ -146,6 +146,8 @@ def _repeats(runs: "Dataset") -> Rows:
     if math.isfinite(efficiency := s["relative_efficiency"]):
         shown = f"{efficiency:,.0f}" if 100 <= efficiency < 1e7 else f"{efficiency:.3g}"
         rows.append(("relative efficiency", f"{shown} (Monte Carlo: 1)"))
+    if math.isfinite(s["figure_of_merit"]):
+        rows.append(("figure of merit", f"{s['figure_of_merit']:.3g}"))
     return rows
 
 

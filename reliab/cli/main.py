@@ -46,7 +46,9 @@ def main(words: list[str] | None = None) -> int:
     if "--version" in words:
         print(f"reliab {reliab.__version__}")
         return 0
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # save and stop, as for Ctrl-C
+    # Save and stop, as for Ctrl-C. Under nohup a hang-up stays ignored.
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    before = {n: signal.signal(n, signal.default_int_handler) for n in endings if signal.getsignal(n) != signal.SIG_IGN}
     try:
         return _check(words[1:]) if words[0] == "check" else _init(words[1:]) if words[0] == "init" else _study(words)
     except ReliabError as error:
@@ -56,7 +58,8 @@ def main(words: list[str] | None = None) -> int:
         print("Interrupted. Finished runs and slow calls are stored, and the same command carries on.", file=sys.stderr)
         return 1
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _init(words: list[str]) -> int:

@@ -14,6 +14,7 @@ class Batch:
         self.taken = 0
         self.values = np.empty(self.size)  # a failed call has -inf or inf, as its policy says
         self.failed = np.zeros(self.size, dtype=bool)
+        self.declared = np.zeros(self.size, dtype=bool)  # failed in a way that the model gives a meaning
         self._first_error: tuple[int, str | None] = (self.size + 1, None)
 
     @property
@@ -22,9 +23,11 @@ class Batch:
         return self._first_error[1]
 
     def take(self, points: int) -> Piece:
-        """The next `points` points, rounded up to whole blocks."""
-        rows = slice(self.taken, min(self.taken + -(-points // self._block) * self._block, self.size))
+        """The next `points` points, and the rest of their last block."""
+        rows = slice(self.taken, min(-(-(self.taken + points) // self._block) * self._block, self.size))
         self.taken = rows.stop
+        if rows.stop - rows.start == self.size:
+            return self._whole
         return Piece(self._whole.quantity, rows.start, self._whole.x[rows], self._whole.seeds[rows])
 
     def record(self, outcome: Outcome) -> None:
@@ -35,6 +38,7 @@ class Batch:
             stand_in = np.full(len(values), _stand_in(self._on_error))
             for row, note in outcome.notes.items():
                 stand_in[row] = _stand_in(note.policy or self._on_error)
+                self.declared[outcome.start + row] = note.status in ("collapse", "timeout")
             values = np.where(np.isnan(values), stand_in.reshape(-1, *[1] * (values.ndim - 1)), values)
         # Only a call that worked shows how many values a point has.
         if values.ndim > self.values.ndim:
@@ -48,3 +52,29 @@ class Batch:
 
 def _stand_in(policy: Policy) -> float:
     return -np.inf if policy == "failure" else np.inf
+
+
+class Streaks:
+    """Failed calls in a row, in the order asked. An outage must not pass for the structure's collapse."""
+
+    def __init__(self) -> None:
+        self._calls = self._failed = self._latest = self._longest = 0
+
+    def add(self, batch: Batch) -> None:
+        self._calls += batch.size
+        if not batch.error:
+            self._latest = 0
+            return
+        failed = batch.failed & ~batch.declared
+        lengths = np.diff(np.flatnonzero(np.r_[True, ~failed, True])) - 1
+        lengths[0] += self._latest
+        self._failed += int(failed.sum())
+        self._latest, self._longest = int(lengths[-1]), max(self._longest, int(lengths.max()))
+
+    def suspect(self, anywhere: bool) -> int:
+        """The length of a streak that chance does not explain, or 0. Adaptive methods make streaks of their own,
+        so for them only the last one counts.
+        """
+        length = self._longest if anywhere else self._latest
+        share = (self._failed - length + 1) / (self._calls - length + 2)
+        return length if length >= 20 and self._calls * share**length < 1e-6 else 0

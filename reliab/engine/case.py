@@ -36,11 +36,15 @@ class Case:
     def describe(self) -> dict[str, Any]:
         """The resolved config, as plain data."""
         form = {"form": self.limit_state} if len(self.quantities) > 1 else {}
+        program = self.program
+        counted = (
+            {"timeouts": [program.on_timeout, program.timeout]} if program and program.on_timeout != "stop" else {}
+        )
         return {
             "model": self.problem._describe() | form,
             "method": {"name": self.method.name, **asdict(self.method)},
             "seed": self.seed,
             "max_calls": self.max_calls,
             "on_error": self.on_error,
-            **({"timeouts": list(self.program.timeouts)} if self.program and self.program.timeouts else {}),
+            **counted,
         }

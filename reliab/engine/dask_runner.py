@@ -11,6 +11,7 @@ import heapq
 import itertools
 import logging
 import math
+import operator
 import pickle
 import queue
 import time
@@ -39,6 +40,7 @@ _PATIENCE_SECONDS = 15.0  # with no workers, before saying so
 # Dask gives a task up once it has died with four workers. Where jobs expire that can be mere bad luck.
 _SUBMISSIONS = 3
 _FETCH_SECONDS = 20.0
+_LINGER_SECONDS = 0.2
 
 Moved = list[tuple[Job, list[Outcome]]]  # runs on a worker, and the history that each went with
 
@@ -79,7 +81,7 @@ def run_on_dask(client: Client, jobs: Sequence[Job], ledgers: Mapping[Case, Ledg
 
 class _Runner:
     def __init__(self, client: Client, jobs: Sequence[Job], ledgers: Mapping[Case, Ledger]) -> None:
-        self._client, self._task = client, entry_point(reliab.__version__)
+        self._client = client
         self._jobs, self._total = deque(jobs), len(jobs)
         self._cases = {case: _CaseState(self._ship(case), ledger) for case, ledger in ledgers.items()}
         # Runs in the driver with points to submit, or with a result. The least advanced come first, so that
@@ -87,6 +89,7 @@ class _Runner:
         self._ready: list[tuple[int, int, Run]] = []
         self._listed: set[Run] = set()
         self.in_flight: dict[Future[Any], _Sent | Moved] = {}
+        self._outbox: list[tuple[_Sent | Moved, Future[Any], bytes]] = []  # tasks go in one message
         self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         # Tasks of one name form a group, which the scheduler keeps in its own queue until a thread is free.
         self._name, self._numbers = f"reliab-{uuid.uuid4().hex}", itertools.count()
@@ -95,13 +98,14 @@ class _Runner:
 
     def _ship(self, case: Case) -> Future[Any]:
         # A task and not scattered data, so that it outlives the workers that hold it.
-        return self._client.submit(bytes, pack(case), key=f"case-{uuid.uuid4().hex}")
+        return self._client.submit(entry_point(reliab.__version__), pack(case), key=f"case-{uuid.uuid4().hex}")
 
     def drive(self) -> Iterator[Progress]:
-        while self._jobs or self._ready or self.in_flight:
+        while self._jobs or self._ready or self._outbox or self.in_flight:
             if time.monotonic() > self._counted + 2:
                 self._count_slots()
             yield from self._fill()
+            self._flush()
             if self.in_flight:
                 yield from self._collect()
 
@@ -130,7 +134,7 @@ class _Runner:
 
     def _fill(self) -> Iterator[Progress]:
         """Keep two tasks in flight for each slot: enough to hide the round trip, and a bound on memory."""
-        while len(self.in_flight) < 2 * self._slots and (self._ready or self._jobs):
+        while len(self.in_flight) + len(self._outbox) < 2 * self._slots and (self._ready or self._jobs):
             if not self._ready or self._is_last_wave(self._ready[0][2]):
                 self._start()
                 continue
@@ -177,7 +181,7 @@ class _Runner:
             self._list(state.ledger.open(self._jobs.popleft()))
 
     def _move(self, moved: Moved) -> None:
-        runs = pickle.dumps([(job.index, history) for job, history in moved])
+        runs = [(job.index, history) for job, history in moved]
         self._submit(moved, "finish_runs", moved[0][0].case, runs)
 
     def _send(self, sent: _Sent) -> None:
@@ -186,13 +190,20 @@ class _Runner:
         self._submit(sent, "evaluate_piece", sent.run.case, piece.quantity, piece.start, piece.x, piece.seeds)
 
     def _submit(self, owner: _Sent | Moved, name: str, case: Case, *args: Any) -> None:
-        key = (self._name, next(self._numbers))
+        self._outbox.append((owner, self._cases[case].payload, pickle.dumps((name, *args))))
+
+    def _flush(self) -> None:
+        if not self._outbox:
+            return
+        (owners, payloads, requests), self._outbox = zip(*self._outbox, strict=True), []
+        keys = [(self._name, next(self._numbers)) for _ in owners]
         try:
-            future = self._client.submit(self._task, name, self._cases[case].payload, *args, key=key)
+            futures = self._client.map(operator.call, payloads, requests, key=keys)
         except Exception as error:
             raise _lost(error) from None
-        self.in_flight[future] = owner
-        future.add_done_callback(self._done.put)
+        for future, owner in zip(futures, owners, strict=True):
+            self.in_flight[future] = owner
+            future.add_done_callback(self._done.put)
 
     def _collect(self) -> Iterator[Progress]:
         try:
@@ -200,12 +211,16 @@ class _Runner:
         except queue.Empty:
             yield Progress()
             return
-        while not self._done.empty():
-            futures.append(self._done.get())
+        # A message costs the same for one task as for many. So results gather for a moment, if work is queued.
+        until = time.monotonic() + _LINGER_SECONDS
+        spare = (len(self.in_flight) - self._slots) // 2
+        with suppress(queue.Empty):
+            while True:
+                futures.append(self._done.get(timeout=max(0, until - time.monotonic()) * (len(futures) < spare)))
         results = self._fetch(futures)
         events: list[Progress] = []
-        for future, result in results.items():
-            owner = self.in_flight.pop(future)
+        for future, packed in results.items():
+            owner, result = self.in_flight.pop(future), packed and pickle.loads(packed)
             if isinstance(owner, _Sent):
                 events.append(self._piece_ended(owner, result))
             else:

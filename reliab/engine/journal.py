@@ -31,7 +31,7 @@ CREATE TABLE calls (
     id INTEGER PRIMARY KEY, run INTEGER NOT NULL, key INTEGER NOT NULL,
     call INTEGER NOT NULL, quantity TEXT NOT NULL, x BLOB NOT NULL, seed INTEGER, value TEXT NOT NULL,
     outputs TEXT NOT NULL, status TEXT NOT NULL, message TEXT NOT NULL, seconds REAL NOT NULL, ended REAL NOT NULL,
-    checksum INTEGER NOT NULL
+    timeout REAL, checksum INTEGER NOT NULL
 );
 CREATE INDEX lookup ON calls (run, key);
 PRAGMA user_version = {FORMAT_VERSION};
@@ -51,6 +51,7 @@ class Call:
     message: str
     seconds: float
     ended: float  # Unix time
+    timeout: float | None  # that it had
 
 
 def journal_path(store: Path) -> Path:
@@ -93,7 +94,7 @@ def _about(database: sqlite3.Connection) -> tuple[dict[str, Any], dict[str, Any]
     return json.loads(config), json.loads(columns)
 
 
-_FIELDS = "run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, checksum"
+_FIELDS = "run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, timeout, checksum"
 
 
 def _call(row: tuple[Any, ...]) -> Call:
@@ -141,6 +142,13 @@ class Journal:
         self.config, self._earlier = None, 0
         return kept
 
+    def adopt(self, calls: list[Call]) -> None:
+        """Begin with another journal's calls."""
+        for call in calls:
+            self.add(call)
+        self.commit()
+        self._earlier = len(calls)
+
     def knows(self, run: int) -> bool:
         """Whether an earlier start left calls of this run."""
         return bool(self._earlier and self._select("SELECT 1 FROM calls WHERE run = ? AND id <= ? LIMIT 1", run))
@@ -162,7 +170,8 @@ class Journal:
         x, value, outputs = call.x.astype("<f8").tobytes(), json.dumps(call.value), json.dumps(call.outputs)
         message = call.message.encode(errors="replace").decode()
         row = (call.run, call.call, call.quantity, x, call.seed, value, outputs, call.status, message)
-        self._rows.append((*row, call.seconds, call.ended, _checksum(row), _key(call.quantity, call.x, call.seed)))
+        key = _key(call.quantity, call.x, call.seed)
+        self._rows.append((*row, call.seconds, call.ended, call.timeout, _checksum(row), key))
 
     def commit(self) -> None:
         if not self._rows:
@@ -179,7 +188,7 @@ class Journal:
                 database.execute("INSERT INTO about VALUES (?, ?)", self._about)
             else:
                 database.execute("BEGIN")
-            database.executemany(f"INSERT INTO calls ({_FIELDS}, key) VALUES ({', '.join('?' * 13)})", self._rows)
+            database.executemany(f"INSERT INTO calls ({_FIELDS}, key) VALUES ({', '.join('?' * 14)})", self._rows)
             database.execute("COMMIT")
             self._rows, self.config = [], self.config or json.loads(self._about[0])
 

@@ -41,9 +41,12 @@ class Ledger:
         calls = []
         for x, seed in zip(piece.x, self._seeds(piece), strict=True):
             call = self._journal.find(run.job.index, piece.quantity, x, seed)
-            if call is None or not self._stands(call):
-                return piece
+            if call is None or not self._stands(call, run):
+                break
             calls.append(call)
+        if not calls:
+            return piece
+        run.put_back(len(piece.x) - len(calls))
         notes = {row: Note(c.status, policy=self._policy(c)) for row, c in enumerate(calls) if c.status != "ok"}
         error = next((call.message or "the model gave NaN." for call in calls if call.status != "ok"), None)
         values = np.array([call.value for call in calls], dtype=float)
@@ -51,14 +54,15 @@ class Ledger:
         return len(calls)
 
     def _policy(self, call: Call) -> Policy:
-        timeouts = self._case.program and self._case.program.timeouts
-        if call.status == "timeout" and timeouts and call.seconds >= timeouts[1]:
-            return timeouts[0]
+        program = self._case.program
+        if call.status == "timeout" and program and program.timeout and program.timeout <= (call.timeout or 0):
+            return program.on_timeout
         return "failure" if call.status == "collapse" else self._case.on_error if call.status == "failed" else "stop"
 
-    def _stands(self, call: Call) -> bool:
+    def _stands(self, call: Call, run: Run) -> bool:
         """A call that would stop the run is made again: its cause may have been a licence, or a short time-out."""
-        return call.status == "ok" or (call.run not in self._retried and self._policy(call) != "stop")
+        suspect = call.run in self._retried and (call.status == "failed" or not run.has_worked)
+        return call.status == "ok" or not (suspect or self._policy(call) == "stop")
 
     def _seeds(self, piece: Piece) -> list[int | None]:
         return piece.seeds.tolist() if self._case.quantities[piece.quantity].stochastic else [None] * len(piece.x)
@@ -83,7 +87,7 @@ class Ledger:
         if self._journal and len(piece.x) == 1:
             outcome = Outcome(piece.start, np.array([np.nan]), 0.0, notes={0: Note("lost", reason)})
             self._journal.add(*self._calls(run, piece, outcome))
-        run.record(Outcome(piece.start, np.empty(0), 0.0, reason, fatal=True))
+        run.lose(reason)
 
     def _calls(self, run: Run, piece: Piece, outcome: Outcome) -> list[Call]:
         values, count, now = outcome.values, len(outcome.values), time.time()
@@ -107,6 +111,7 @@ class Ledger:
                     message=note.message or (outcome.error or "") * bool(failed and count == 1),
                     seconds=outcome.seconds / count,
                     ended=now,
+                    timeout=self._case.program.timeout if self._case.program else None,
                 )
             )
         return calls

@@ -7,29 +7,25 @@ from reliab.engine.piece import Outcome, failed_rows
 
 TASK_SECONDS = 0.25  # work worth one task: far above Dask's overhead, and still a lively progress bar
 CHEAP_CALL = 0.005  # about what Dask spends on a task
+_RECENT = 8  # pieces that count, so that a slow first import is forgotten
 
 
 class Pace:
     def __init__(self, external: bool = False) -> None:
         self._external = external
-        self._recent: deque[tuple[int, float]] = deque(maxlen=8)  # so that a slow first import is forgotten
+        self._calls, self._seconds = deque[int](maxlen=_RECENT), deque[float](maxlen=_RECENT)
         self._worked = False
+        self.known = False
+        self.call_seconds = float("inf")  # until there is some evidence
 
     def add(self, outcome: Outcome) -> None:
         if len(outcome.values):
-            self._recent.append((len(outcome.values), outcome.seconds))
+            self._calls.append(len(outcome.values))
+            self._seconds.append(outcome.seconds)
             self._worked = self._worked or not failed_rows(outcome.values).all()
-
-    @property
-    def known(self) -> bool:
-        return len(self._recent) >= 3
-
-    @property
-    def call_seconds(self) -> float:
-        """Infinite until there is some evidence."""
-        if not self.known:
-            return float("inf")
-        return sum(seconds for _, seconds in self._recent) / sum(calls for calls, _ in self._recent) + 1e-9
+            self.known = len(self._calls) >= 3
+            if self.known:
+                self.call_seconds = sum(self._seconds) / sum(self._calls) + 1e-9
 
     @property
     def cheap(self) -> bool:
@@ -42,16 +38,16 @@ class Pace:
         if self._external or self.cheap or not self.known:
             return self._external
         least = CHEAP_CALL if self.warm else 10 * CHEAP_CALL
-        return median(seconds / calls for calls, seconds in self._recent) >= least
+        return median(seconds / calls for calls, seconds in zip(self._calls, self._seconds, strict=True)) >= least
 
     @property
     def warm(self) -> bool:
         """Whether the pace is more than that of the first calls, which pay for imports."""
-        return self.cheap or len(self._recent) == self._recent.maxlen
+        return self.cheap or len(self._calls) == _RECENT
 
     @property
     def piece_size(self) -> int:
         """Points for the next piece. It grows gradually, since a few quick calls may have been luck."""
         if not (self.cheap and self._worked):
             return 1  # each call comes back, and is safe, as soon as it ends
-        return max(1, min(int(TASK_SECONDS / self.call_seconds), 8 * max(calls for calls, _ in self._recent)))
+        return max(1, min(int(TASK_SECONDS / self.call_seconds), 8 * max(self._calls)))

@@ -18,7 +18,7 @@ from reliab.problem.quantity import Quantity, WithOutputs
 _NOTED_SECONDS = 1e-3  # quicker calls never reach the journal, so their outputs need not travel
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Piece:
     quantity: str
     start: int  # its first row in the batch
@@ -36,7 +36,7 @@ class Note:
     outputs: Mapping[str, Array] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Outcome:
     start: int
     values: Array  # a row for each point that was tried; NaN where it failed
@@ -57,6 +57,8 @@ def failed_rows(values: Array) -> Array:
 
 def evaluate(case: Case, piece: Piece, cancelled: Callable[[], bool] = lambda: False, noted: bool = False) -> Outcome:
     """`noted` keeps the outputs of quick calls too."""
+    if case.program is None:
+        return _evaluate(case, case.quantities[piece.quantity], piece, noted)
     token = SURROUNDINGS.set(Surroundings(case.folder, cancelled))
     try:
         return _evaluate(case, case.quantities[piece.quantity], piece, noted)
@@ -89,7 +91,7 @@ def _evaluate(case: Case, quantity: Quantity, piece: Piece, noted: bool) -> Outc
             if noted or quantity.program or time.perf_counter() - called > _NOTED_SECONDS * len(x):
                 notes |= {first + i: Note(outputs=outputs) for i, outputs in enumerate(values.rows())}
             values = values.values
-        if not fault and (values != values if isinstance(values, float) else np.isnan(values).any()):
+        if not fault and (values != values if isinstance(values, float) else np.count_nonzero(np.isnan(values))):
             row = np.argwhere(np.isnan(np.atleast_1d(values)))[0, 0]
             fault = Note("failed", f"the model gave NaN at {quantity.inputs.show(x[row])}.")
         parts.append(values)
@@ -124,6 +126,8 @@ def _fault(raised: BaseException, quantity: Quantity, x: Array, case: Case) -> N
 
 
 def _stack(parts: list[Array | float]) -> Array:
+    if len(parts) == 1 and isinstance(parts[0], np.ndarray):
+        return parts[0]
     if all(isinstance(part, float) for part in parts):
         return np.array(parts)
     arrays = [np.atleast_1d(part) for part in parts]

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reliab.engine.batch import Batch
+from reliab.engine.batch import Batch, Streaks
 from reliab.engine.case import Case
 from reliab.engine.piece import Outcome, Piece
 from reliab.methods.base import BudgetExhausted, CallFailed, Estimate, Request, Reserve
 from reliab.numerics.arrays import Array
 
 _PATIENCE = 20  # a model that fails this many times before it ever works is broken, not collapsing
+_LOSSES = 3  # points that keep losing their worker, before the rest of their batch is given up too
 _HISTORY_CALLS = 100_000
 
 
@@ -22,7 +23,7 @@ class Job:
     index: int
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Progress:
     """What a runner reports: further model calls, and the run that they finished, if any."""
 
@@ -51,6 +52,8 @@ class Run:
         self._seconds, self._over_budget = 0.0, False
         self._error: str | None = None  # about the first failed call
         self._fatal: str | None = None
+        self._lost: list[str] = []
+        self._streaks = Streaks()
         self._batch: Batch
         self._advance(None)
 
@@ -71,6 +74,24 @@ class Run:
     def take(self, points: int) -> Piece:
         self._out += 1
         return self._batch.take(points)
+
+    @property
+    def has_worked(self) -> bool:
+        return self._failed < self.answered or not self._batch.failed[: self._batch.taken - 1].all()
+
+    def put_back(self, points: int) -> None:
+        """The end of the piece that was taken last."""
+        self._batch.taken -= points
+
+    def lose(self, reason: str) -> None:
+        """A piece cannot be had. The run ends with its batch, whose other calls a later start will need."""
+        self._out -= 1
+        self._lost.append(reason)
+        self.history = None
+        if len(self._lost) >= _LOSSES:
+            self._fatal = self._fatal or reason
+        if self._out == 0 and not self.waiting:
+            self._end_batch()
 
     def record(self, outcome: Outcome) -> None:
         self._out -= 1
@@ -100,6 +121,8 @@ class Run:
 
     def _end_batch(self) -> None:
         batch = self._batch
+        self._fatal = self._fatal or next(iter(self._lost), None)
+        self._streaks.add(batch)
         if batch.error:
             self._error = self._error or batch.error
             self._failed += int(batch.failed.sum())
@@ -142,7 +165,9 @@ class Run:
             return
         quantity = self.case.quantities[request.quantity]
         x = quantity.inputs.from_normal(request.points)
-        seeds = (self._seeds.random_raw(len(x)) >> 33).astype(np.int64)  # 31 bits suit any solver
+        seeds = np.zeros(len(x), np.int64)
+        if quantity.stochastic:
+            seeds[:] = self._seeds.random_raw(len(x)) >> 33  # 31 bits suit any solver
         self._batch = Batch(Piece(request.quantity, 0, x, seeds), quantity.block, self.case.on_error)
         self._seconds += time.perf_counter() - began
 
@@ -157,6 +182,11 @@ class Run:
                 f"{self._failed:,} of {self.calls:,} model calls failed and count as {counted}. First, {self._error}"
             )
             estimate = self.case.method.with_failed_calls(estimate, self._as_failure, as_safe)
+            if length := self._streaks.suspect(anywhere=self.case.method.independent):
+                estimate = estimate._doubted(
+                    f"{length:,} calls in a row failed, as if a licence or a disk had been lost. "
+                    "Run it with on_error=stop, which makes failed calls again."
+                )
         self._close(replace(estimate, warnings=(*notes, *estimate.warnings)))
 
     def _fail(self, reason: str) -> None:

@@ -9,7 +9,6 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import cloudpickle
 
@@ -60,14 +59,23 @@ def _unpack(payload: bytes, thread: int) -> Case:
     return case
 
 
-def entry_point(version: str) -> Callable[..., Any]:
-    """The function of every task. It is pickled by value, so a worker without reliab can still say so."""
+def entry_point(version: str) -> Callable[[bytes], Callable[[bytes], bytes]]:
+    """Makes, from a packed case, the function of all its tasks.
 
-    def reliab_task(name: str, payload: bytes, *args: Any) -> Any:
-        import importlib
+    It is pickled by value, so a worker without reliab can still say so. That is slow, and so done once for a case:
+    a task is then only `operator.call` on bytes, which cost Dask the least and need nothing of its scheduler.
+    """
 
-        if (found := importlib.import_module("reliab").__version__) != version:
-            raise ImportError(f"it has version {found}")
-        return getattr(importlib.import_module("reliab.engine.tasks"), name)(payload, *args)
+    def reliab_case(payload: bytes) -> Callable[[bytes], bytes]:
+        def reliab_task(request: bytes) -> bytes:
+            import importlib
+            import pickle
 
-    return reliab_task
+            if (found := importlib.import_module("reliab").__version__) != version:
+                raise ImportError(f"it has version {found}")
+            name, *args = pickle.loads(request)
+            return pickle.dumps(getattr(importlib.import_module("reliab.engine.tasks"), name)(payload, *args))
+
+        return reliab_task
+
+    return reliab_case

@@ -1,6 +1,5 @@
 """What runs on a worker."""
 
-import pickle
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -53,12 +52,12 @@ def evaluate_piece(payload: bytes, quantity: str, start: int, x: Array, seeds: S
             return None
 
 
-def finish_runs(payload: bytes, runs: bytes) -> list[Estimate | list[Outcome]] | None:
+def finish_runs(payload: bytes, runs: list[tuple[int, list[Outcome]]]) -> list[Estimate | list[Outcome]] | None:
     """Take runs from their history to their result; or to a longer history, if the model turns out to be slow."""
     case, cancelled = unpack(payload), _cancellation()
     ledger = Ledger(case)
     ends: list[Estimate | list[Outcome]] = []
-    for index, history in pickle.loads(runs):
+    for index, history in runs:
         run, slow = Run(Job(case, index)), 0.0
         run.restore(history)
         while run.result is None and not (slow > _SLOW_SECONDS and run.movable):

@@ -50,7 +50,7 @@ class Space:
     quantities: Mapping[str, int] = field(default_factory=dict)  # what a `Request` may name, and its dimension
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Request:
     """Asks for one of `Space.quantities` at standard normal points. A bare array asks for the limit state."""
 
@@ -91,6 +91,7 @@ class Method(Settings, ABC):
     name: ClassVar[str]
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # the axes of each array in `details`
     few_variables: ClassVar[bool] = False  # given the choice, takes a noisy form with few variables
+    independent: ClassVar[bool] = False  # its points are independent samples
 
     def check(self, space: Space) -> None:
         """Raise `InputError` if the settings do not suit the problem."""

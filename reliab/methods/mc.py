@@ -27,6 +27,7 @@ class MC(Method):
     target_cov: Positive | None = None
 
     name = "mc"
+    independent = True
     dims = {"history_samples": ("step",), "history_pf": ("step",)}  # noqa: RUF012
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:

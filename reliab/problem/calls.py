@@ -44,7 +44,8 @@ class Program(ABC):
     cores = 1
     stochastic = False
     outputs: tuple[str, ...] | None = None  # their names, if they are known before a call
-    timeouts: tuple[Policy, float] | None = None  # what a time-out means, unless it stops the run; and when
+    timeout: float | None = None
+    on_timeout: Policy = "stop"
 
     @abstractmethod
     def at_point(self, x: Array, seed: int) -> Mapping[str, Any]:

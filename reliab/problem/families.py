@@ -104,6 +104,9 @@ class Normal(Family):
     def _to_normal(self, x: Array) -> Array:
         return (x - self._loc) / self._scale
 
+    def _is_standard(self) -> bool:
+        return (self._loc, self._scale, self._cut) == (0, 1, None)
+
 
 class Lognormal(Family):
     """`Lognormal(mean=, std= or cov=)` of the variable, or `Lognormal(mu_log=, sigma_log=)` of its log."""

@@ -55,11 +55,14 @@ class Function:
         given = {name: x.item(at) if isinstance(at, int) else x[at].copy() for name, at in self._columns}
         if self.stochastic:
             given["seed"] = int(seed)
-        return self.function(**given, **own_copy(self._parameters))
+        return self.function(**given, **self._own_parameters())
 
+    @np.errstate(all="ignore")  # a NaN is reported as a failed call, with its inputs
     def at_points(self, x: Array, seeds: Seeds) -> Any:
         given = {name: x[:, at].copy() for name, at in self._columns}
         if self.stochastic:
             given["seed"] = seeds.copy()
-        with np.errstate(all="ignore"):  # a NaN is reported as a failed call, with its inputs
-            return self.function(**given, **own_copy(self._parameters))
+        return self.function(**given, **self._own_parameters())
+
+    def _own_parameters(self) -> Any:
+        return own_copy(self._parameters) if self._parameters else {}

@@ -36,6 +36,7 @@ class Inputs:
             with under("inputs", name):
                 self._add(name, given if isinstance(given, Marginal) else Scipy(given))
         self.dim = len(self.labels)
+        self._transformed = [(self.columns[name], m) for name, m in self.marginals.items() if not m._is_standard()]
         with under("correlation"):
             pairs = self._pairs(() if correlation is None else correlation)
             self.correlation = [(self.labels[i], self.labels[j], rho) for (i, j), rho in pairs.items()]
@@ -85,8 +86,8 @@ class Inputs:
         x = np.array(u, dtype=float)
         if self._correlated:
             x[:, self._correlated] = x[:, self._correlated] @ self._factor.T
-        for name, marginal in self.marginals.items():
-            x[:, self.columns[name]] = marginal.from_normal(x[:, self.columns[name]])
+        for columns, marginal in self._transformed:
+            x[:, columns] = marginal.from_normal(x[:, columns])
         return x
 
     def by_name(self, x: Array) -> dict[str, Array]:

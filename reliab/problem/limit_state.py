@@ -51,6 +51,8 @@ class LimitState(Quantity):
             return self._from_outputs(result, x, self._expression)
         if isinstance(result, float) and not self._vectorized:
             return result
+        if type(result) is np.ndarray and result.dtype == float and result.shape == (len(x),):
+            return result.copy()  # the model may write into it again
         if isinstance(result, Mapping):
             raise BadReturn("the model returns named outputs, so it needs a limit_state expression of them.")
         if isinstance(result, bool) or getattr(result, "dtype", None) == np.bool_:

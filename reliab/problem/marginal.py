@@ -53,6 +53,10 @@ class Marginal(ABC):
     @abstractmethod
     def _describe(self) -> dict[str, Any]: ...
 
+    def _is_standard(self) -> bool:
+        """Whether it is the standard normal distribution, and so needs no transform."""
+        return False
+
     def from_normal(self, u: Array) -> Array:
         """The values that have the same probability below them as the standard normal values `u`."""
         u = np.asarray(u, dtype=float)

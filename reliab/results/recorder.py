@@ -70,6 +70,7 @@ class Recorder:
                 self._open(self._path, path)
                 self.extend(runs)
                 self._save()  # now, so that a store that cannot be written costs no model call
+                self._due = time.monotonic() + _SAVE_SECONDS  # this one also paid for imports
             except InputError:
                 raise
             except (OSError, ReliabError) as error:

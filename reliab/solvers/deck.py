@@ -1,6 +1,7 @@
 """The files that go into each call's directory."""
 
 import hashlib
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -9,6 +10,7 @@ from reliab.errors import BadReturn, InputError
 from reliab.problem.fingerprint import digest
 
 _CARRIED_BYTES = 4_000_000  # a larger file stays where it is, and needs a shared file system
+_NO_PART = re.compile(r"^__pycache__$|^\.git$|\.zarr($|\.)")  # of a deck, though it may lie in its folder
 
 
 def name_inside(given: str) -> str:
@@ -24,7 +26,7 @@ def expand(folder: Path, given: str) -> Iterator[tuple[str, Path]]:
         yield name_inside(given), source
         return
     for file in sorted(source.rglob("*")):
-        if file.is_file() and "__pycache__" not in file.parts:
+        if file.is_file() and not any(map(_NO_PART.search, file.relative_to(source).parts)):
             yield PurePosixPath(name_inside(given), file.relative_to(source)).as_posix(), file
 
 
@@ -45,14 +47,21 @@ class File:
         status = self._path.stat()
         return status.st_size, int(status.st_mtime)
 
+    def check_unchanged(self) -> None:
+        try:
+            same = self._now() == self._stamp if self.content is None else self._path.read_bytes() == self.content
+        except OSError as error:
+            raise BadReturn(f"a worker cannot read {self._path}: {error.strerror}.") from None
+        if not same:
+            raise BadReturn(f"{self._path} has changed during the study. Put it back, or start a new study.")
+
     def write(self, target: Path, content: bytes | None = None) -> None:
         """Put the file, or other content with its permissions, at `target`."""
         target.parent.mkdir(parents=True, exist_ok=True)
         content = self.content if content is None else content
         if content is not None:
             target.write_bytes(content)
-        elif self._now() == self._stamp:
-            shutil.copyfile(self._path, target)
         else:
-            raise BadReturn(f"{self._path} has changed during the study. Put it back, or start a new study.")
+            self.check_unchanged()
+            shutil.copyfile(self._path, target)
         target.chmod(self._mode)

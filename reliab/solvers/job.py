@@ -1,6 +1,7 @@
 """What one call of a solver is given: its files, commands and environment."""
 
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -12,11 +13,10 @@ from typing import Any
 from reliab.errors import InputError, under
 from reliab.problem.fingerprint import digest, in_library
 from reliab.solvers.deck import File, expand, name_inside
+from reliab.solvers.scripts import scripts_in, with_helpers
 from reliab.solvers.solver import Solver
 from reliab.solvers.templates import Template
 from reliab.text import decode
-
-_SCRIPTS = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".m", ".r", ".tcl", ".jar")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ class Job:
                             self._templates[name] = template(name, decode(file.content or b""))
         with under("environment"):
             self._environment = {name: template(name, text) for name, text in solver.environment.items()}
-        self._watched: dict[str, str] = {}  # digests of programs and scripts that run where they lie
+        self._watched: dict[str, File] = {}  # scripts that run where they lie
+        self._as_written: dict[str, str] = {}  # their names in the command, by their paths
         with under("steps" if solver.steps else "command"):
             self._steps = [
                 ([template("the command", word) for word in self._located(step.command)], step.stdin)
@@ -62,22 +63,31 @@ class Job:
     def _located(self, command: tuple[str, ...]) -> list[str]:
         """The command as it runs in the call's directory, with the scripts that it names taken care of."""
         words = list(command)
-        for place, word in enumerate(words):
-            path = self._folder / word
-            if name_inside(word) in self.files and not Path(word).is_absolute():
-                words[place] = f"./{name_inside(word)}" if place == 0 else word
+        copied = {place for place, word in enumerate(words) if name_inside(word) in self.files and word[:1] != "/"}
+        if 0 in copied:
+            words[0] = f"./{name_inside(words[0])}"
+        for place, path in scripts_in(command, self._folder).items():
+            if place in copied:
                 continue
-            if (place and path.suffix.lower() not in _SCRIPTS) or not os.path.isfile(path):  # noqa: PTH113
-                continue
-            if place or "/" in word or not shutil.which(word):
-                words[place] = "{% raw %}" + str(path) + "{% endraw %}"
-                if not in_library(str(path)) and path.resolve() != Path(sys.executable).resolve():
-                    self._watched[path.name] = File(path).digest
+            if Path(words[place]).as_posix() == name_inside(words[place]):
+                self._as_written[str(path)] = words[place]
+            words[place] = "{% raw %}" + str(path) + "{% endraw %}"
+            if not in_library(str(path)) and path.resolve() != Path(sys.executable).resolve():
+                self._watched |= {os.path.relpath(file, path.parent): File(file) for file in with_helpers(path)}
         return words
+
+    def command_in(self, directory: Path, command: list[str]) -> list[str]:
+        """A script that an earlier step has made comes before one of that name beside the model."""
+        made = {path: name for path, name in self._as_written.items() if (directory / name).is_file()}
+        return [f"./{made[word]}" if word in made else word for word in command]
+
+    def check_unchanged(self) -> None:
+        for file in self._watched.values():
+            file.check_unchanged()
 
     def digests(self) -> dict[str, str]:
         texts = {name: digest(template.source.encode()) for name, template in self._templates.items()}
-        return self._watched | {name: file.digest for name, file in self.files.items()} | texts
+        return {name: file.digest for name, file in (self._watched | self.files).items()} | texts
 
     def render(self, values: Mapping[str, Any]) -> Rendered:
         values = {"python": sys.executable, "cores": self._cores, **values}
@@ -94,7 +104,11 @@ class Job:
     def environment(self, rendered: Rendered) -> dict[str, str]:
         # A worker holds itself to one thread by these, which must not hold back a solver that has more cores.
         threads = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(self._cores))
-        return {**os.environ, **threads, **rendered.environment}
+        own = {  # PATH: /opt/solver:$PATH
+            name: re.sub(rf"\$(\{{{re.escape(name)}\}}|{re.escape(name)}\b)", lambda _: os.environ.get(name, ""), value)  # noqa: B023
+            for name, value in rendered.environment.items()
+        }
+        return {**os.environ, **threads, **own}
 
     def check_installed(self, rendered: Rendered) -> None:
         for place, ((program, *_), _) in enumerate(rendered.commands):

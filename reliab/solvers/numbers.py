@@ -3,15 +3,18 @@
 import math
 import re
 
+from reliab.errors import BadReturn
+
 _FEWEST_DIGITS = 3
 _MANTISSA = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 # Fortran marks an exponent with D or Q too, and drops the letter to fit three digits.
 _EXPONENT = re.compile(r"[eEdDqQ]([-+]?[0-9]+)|([-+][0-9]{3})(?![0-9.])")
 _NUMBER = re.compile(rf"({_MANTISSA})(?:{_EXPONENT.pattern})?")
+_ALONE = re.compile(rf"(?<![\w.]){_NUMBER.pattern}(?![0-9]|\.[0-9])")
 
 
-def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(text.strip()) is not None
+def numbers_in(text: str) -> list[str]:
+    return [found.group() for found in _ALONE.finditer(text)]
 
 
 def write_number(value: float, width: int) -> str:
@@ -48,10 +51,16 @@ def read_number(text: str) -> float:
 def read_number_in(text: str, start: int, stop: int) -> float:
     """The number at text[start:stop], where a pattern may have caught only a part of it."""
     part = text[start:stop]
-    if re.fullmatch(rf"\s*{_MANTISSA}", part) and (rest := _EXPONENT.match(text, stop)):
-        part += rest.group()
-    elif re.fullmatch(r"\s*[-+]?[0-9]+", part) and re.match(r"\.[0-9]", text[stop : stop + 2]):
-        raise ValueError(f"the pattern cuts {text[start : stop + 8]!r} at its point")
-    if re.match(r"[0-9.]", part) and re.search(r"(^|[\s=:,;(])-$", text[max(0, start - 2) : start]):
-        part = f"-{part}"
-    return read_number(part)
+    start, stop = start + len(part) - len(part.lstrip()), stop - len(part) + len(part.rstrip())
+    if re.fullmatch(_MANTISSA, text[start:stop]):
+        if rest := _EXPONENT.match(text, stop):
+            stop = rest.end()
+        elif re.match(r"[eEdD]([-+]|\Z)", text[stop : stop + 2]):
+            raise ValueError(f"{text[start : stop + 2]!r} is cut short")
+    if re.match(r"[0-9.]", text[start:stop]) and re.search(r"(^|[\s=:,;(])-$", text[max(0, start - 2) : start]):
+        start -= 1
+    # Fixed-width numbers may touch. A cut is plain only where all that touches the group is one number.
+    for found in _ALONE.finditer(text, max(0, start - 40), stop + 40):
+        if found.start() <= start < stop <= found.end() and found.group().strip("+.") != text[start:stop].strip("+."):
+            raise BadReturn(f"a pattern catches only {part.strip()!r} of {found.group()!r}. Let its group take it all")
+    return read_number(text[start:stop])

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,6 +13,7 @@ from reliab.solvers.numbers import read_number, read_number_in
 from reliab.validation import Settings
 
 STDOUT, STDERR = "stdout", "stderr"  # the files in which a call's directory keeps them
+_NO_NUMBER = re.compile(r"\b(nan|inf|infinity)\b|(?<!\*)\*{4,26}(?!\*)", re.IGNORECASE)
 
 
 def compiled(pattern: str, key: str) -> re.Pattern[str]:
@@ -41,8 +43,7 @@ class Output(Settings):
         if self.json is not None:
             return _from_json(text, self.json)
         if self.pattern is not None:
-            spans = [found.span(1) for found in re.finditer(self.pattern, text, re.MULTILINE)]
-            values = [read_number_in(text, *span) for span in self._taken(spans)]
+            values = self._matched(self.pattern, text)
         else:
             values = [read_number(cell) for cell in self._taken(_column(text, self.csv or ""))]
         if not values:
@@ -50,6 +51,26 @@ class Output(Settings):
         if self.take == "only" and len(set(values)) > 1:
             raise BadReturn(f"{self.file} has {len(values)} values for an output. Give it take: first, last or all.")
         return values if self.take == "all" else values[0]
+
+    def _matched(self, pattern: str, text: str) -> list[float]:
+        def matches(text: str) -> list[re.Match[str]]:
+            return self._taken(list(re.finditer(pattern, text, re.MULTILINE)))
+
+        taken = matches(text)
+        for found in taken:
+            if (
+                found.end() == found.end(1)
+                and re.fullmatch(r"[-+]?[0-9]+", found[1] or "")
+                and re.match(r",[0-9]+(?![0-9.,])", text[found.end() : found.end() + 30])
+            ):
+                raise ValueError(f"{found[1]} is followed by a decimal comma")
+        values = [read_number_in(text, *found.span(1)) for found in taken]
+        # A pattern for digits passes over a diverged step, and would take the step before for the result.
+        for stand_in in ("0.0", "0.0E+00") if values and _NO_NUMBER.search(text) else ():
+            mended = [found[1] for found in matches(_NO_NUMBER.sub(stand_in, text))]
+            if all(map(math.isfinite, values)) and mended != [found[1] for found in taken]:
+                raise ValueError("NaN, infinity or asterisks stand where its pattern expects a number")
+        return values
 
     def _taken(self, items: list[Any]) -> list[Any]:
         return items[:1] if self.take == "first" else items[-1:] if self.take == "last" else items

@@ -49,4 +49,17 @@ def run(
         return None
     if word == "error":
         raise BadReturn(f"cannot start {command[0]}{f' on {stdin}' if stdin else ''}: {rest}.")
-    return int(rest) if word == "exit" else -signal.SIGKILL
+    if word == "exit":
+        return int(rest)
+    _end_session(supervisor.pid)
+    return -signal.SIGKILL
+
+
+def _end_session(leader: int) -> None:
+    """The supervisor was killed, and could not clean up."""
+    import psutil
+
+    for pid in psutil.pids():
+        with suppress(OSError):
+            if os.getsid(pid) == leader:
+                os.kill(pid, signal.SIGKILL)

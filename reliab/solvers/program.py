@@ -48,11 +48,12 @@ class SolverProgram(Program):
                 raise InputError("has the name of an input or parameter. Rename it.", ("outputs", name))
             if name_inside(output.file) != Path(output.file).as_posix():
                 raise InputError("must be in the call's own directory, or calls would mix.", ("outputs", name, "file"))
-        for file in {STDOUT, STDERR, *(Path(o.file).as_posix() for o in self._outputs.values())} & set(self._job.files):
+        written = (STDOUT, STDERR, *solver.logs, *(output.file for output in self._outputs.values()))
+        for file in {Path(name).as_posix() for name in written} & set(self._job.files):
             raise InputError(f"{file} is copied in and read as an output, so a stale one could pass. Leave it out.")
         self.cores, self.stochastic = solver.cores, "seed" in self._job.names - set(names)
         self.outputs = None if solver.parse else tuple(self._outputs)
-        self.timeouts = (solver.on_timeout, solver.timeout) if solver.timeout and solver.on_timeout != "stop" else None
+        self.timeout, self.on_timeout = solver.timeout, solver.on_timeout
         try:
             self._at_median = self._render(inputs.from_normal(np.zeros((1, inputs.dim)))[0], 0)
         except (BadReturn, CallError) as error:
@@ -127,7 +128,10 @@ class SolverProgram(Program):
             program = Path(command[0]).name
             if stdin and not (directory / stdin).exists():
                 raise CallError(f"there is no {stdin} for {program} to read")
-            if (ended := process.run(command, directory, environment, stdin, deadline)) is None:
+            self._job.check_unchanged()
+            ended = process.run(self._job.command_in(directory, command), directory, environment, stdin, deadline)
+            self._job.check_unchanged()
+            if ended is None:
                 advice = ". Raise timeout, or say what it means with on_timeout" if solver.on_timeout == "stop" else ""
                 raise CallError(f"{program} timed out after {solver.timeout:g} s{advice}", "timeout", solver.on_timeout)
             if code := ended:

@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, Undefined, meta
+from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, meta
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from reliab.errors import BadReturn, InputError, unknown
 from reliab.problem.calls import CallError
-from reliab.solvers.numbers import is_number, write_number
+from reliab.solvers.numbers import numbers_in, write_number
 
 _MATH = {name: getattr(math, name) for name in "pi sqrt exp log sin cos tan atan2 floor ceil".split()}  # noqa: SIM905
 
@@ -62,8 +62,9 @@ class Template:
         if isinstance(value, float):
             return write_number(value, self._width)
         text = str(value)  # raises for an undefined value
-        if not isinstance(value, Undefined) and len(text.strip()) > self._width and is_number(text):
-            raise OverflowError(f"{text} is longer than number_width, {self._width}, and the solver would cut it")
+        for number in numbers_in(text):
+            if len(number) > self._width and "." in number:
+                raise OverflowError(f"{number} is longer than number_width, {self._width}, and the solver would cut it")
         return text
 
     def render(self, values: Mapping[str, Any]) -> str:

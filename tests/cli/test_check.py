@@ -41,6 +41,10 @@ def test_check_shows_why_a_call_fails(cli):
     assert code == 1 and "cannot read tip from beam.out" in out and "directory:" in out
 
 
+def test_a_model_that_collapses_at_its_median_does_not_pass(cli):
+    assert cli("check", "my beam/model.yaml", "model.solver.collapse_pattern=TIP")[0] == 1
+
+
 def test_check_refuses_a_bad_template(cli):
     edit("beam.inp", "{{ P }}", "{{ p }}")
     code, out, err = cli("check", "my beam/model.yaml")

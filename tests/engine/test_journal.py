@@ -16,6 +16,7 @@ from programs import RUN, assert_all_end, calls_in, wait_for, write_logging_mode
 
 import reliab
 from reliab import InputError
+from reliab.cli.main import main
 from reliab.engine.clusters.local import Local
 from reliab.methods import CLS, LS, MC
 
@@ -73,6 +74,21 @@ def test_a_larger_budget_and_more_runs_reuse_the_calls(problem, tmp_path):
     runs = reliab.study(problem, method, runs=2, max_calls=1000, store="s")
     assert len(calls_in(tmp_path)) == runs.calls.sum()
     xr.testing.assert_identical(numbers(runs), numbers(reliab.study(problem, method, runs=2)))
+
+
+def test_a_larger_budget_reuses_a_part_of_a_vectorised_call(tmp_path):
+    for budget in (40, 60):
+        reliab.estimate(slow(tmp_path, vectorized=True), "mc", max_calls=budget, store="s")
+    assert len(calls_in(tmp_path)) == 60
+
+
+def test_other_limits_repeat_only_the_calls_that_they_concern(tmp_path):
+    write_logging_model(tmp_path, 'case $(wc -l < "$log") in 2) exit 1;; 3|4) sleep 9;; esac')
+    words = ["method=mc", "method.samples=4", "model=rs.yaml", "cluster=serial", "model.solver.on_timeout=failure"]
+    steps = [("safe", 0.6, 0, 4), ("failure", 0.6, 0, 4), ("stop", 0.6, 0, 5), ("failure", 1, 0, 7)]
+    for on_error, timeout, code, calls in steps:
+        assert main([*words, f"on_error={on_error}", f"model.solver.timeout={timeout}"]) == code
+        assert len(calls_in(tmp_path)) == calls
 
 
 def test_the_journal_as_a_dataset(problem, tmp_path):
@@ -208,12 +224,12 @@ def test_a_point_that_always_kills_its_worker_is_marked_and_the_rest_are_kept(mo
         return u1
 
     monkeypatch.setattr("reliab.engine.dask_runner._SUBMISSIONS", 1)
-    points = reliab.study(standard(lambda u1: 1.9 - u1), MC(samples=1), runs=40, seed=4).pf
-    assert points.sum() == 1
+    method = MC(samples=40)
+    assert reliab.estimate(standard("1.9 - u1"), method, seed=3).details["failures"] == 1
     with Local(workers=2).client() as client:
-        runs = reliab.study(standard(g), MC(samples=1), runs=40, seed=4, on_error="failure", client=client, store="s")
+        estimate = reliab.estimate(standard(g), method, seed=3, on_error="failure", client=client, store="s")
         assert reliab.estimate(rs(), "ls", client=client).status == "ok"
     calls = reliab.load_journal("s")
-    assert calls.run.values.tolist() == list(range(40)) and ((calls.status == "lost") == (calls.u1 > 1.9)).all()
-    assert ((runs.status == "model_error") == points).all() and not runs.failed_calls.any()
-    assert "lost its worker" in runs.warnings.item(int(points.argmax("run")))
+    assert calls.number.values.tolist() == list(range(40)) and ((calls.status == "lost") == (calls.u1 > 1.9)).all()
+    assert (estimate.status, estimate.calls, estimate.failed_calls) == ("model_error", 39, 0)
+    assert "lost its worker" in estimate.warnings[0]

@@ -1,3 +1,4 @@
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -96,6 +97,21 @@ def test_a_model_that_always_fails_stops_the_study(on_error, method):
     assert runs.status.values.tolist() == ["model_error"] * 5 + ["pending"] * 95
     assert runs.pf.isnull().all() and runs.calls.max() < 100
     assert "no licence" in runs.warnings.item(0) and "test_run.py line" in runs.warnings.item(0)
+
+
+@pytest.mark.parametrize(("method", "outage"), [(MC(samples=500), range(100, 140)), ("ls", range(100, 10**6))])
+def test_an_outage_does_not_pass_for_collapse(method, outage):
+    calls = itertools.count()
+    problem = standard(lambda u1: math.nan if next(calls) in outage else 2 - u1)
+    estimate = reliab.estimate(problem, method, on_error="failure")
+    assert estimate.status == "not_converged" and any("in a row" in warning for warning in estimate.warnings)
+
+
+def test_a_model_that_breaks_stops_an_extended_study(tmp_path):
+    problem = standard(lambda u1: 1 / (not (tmp_path / "broken").exists()))
+    reliab.study(problem, MC(samples=5), store=tmp_path / "s")
+    (tmp_path / "broken").touch()
+    assert (reliab.study(problem, MC(samples=5), runs=20, store=tmp_path / "s").status == "model_error").sum() == 5
 
 
 def test_a_failed_run_does_not_stop_the_others():

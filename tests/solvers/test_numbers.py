@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from reliab.errors import BadReturn
 from reliab.solvers.numbers import read_number, read_number_in, write_number
 
 FINITE = st.floats(-1e308, 1e308, allow_subnormal=False)
@@ -69,6 +70,21 @@ def test_a_pattern_that_catches_a_part_gets_the_whole(text, value):
     assert read_number_in(text, *re.search(r"[0-9.]+", text).span()) == value
 
 
-def test_a_pattern_that_cuts_at_the_point_is_refused():
-    with pytest.raises(ValueError, match="cuts"):
-        read_number_in("12.75", 0, 2)
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        ("12.75", r"(\d+)"),
+        ("tip = 123.45", r"tip.*(\d+\.\d+)"),
+        ("tip = 1.5E-03", r"tip.*([-+\d.eE]+)"),
+        ("1.52E-03", r"(\d+\.\d)"),
+        ("1.5E-103", r"(\d\.\d+E[-+]\d\d)"),
+    ],
+)
+def test_a_pattern_that_cuts_a_number_is_refused(text, pattern):
+    with pytest.raises(BadReturn, match="catches only"):
+        read_number_in(text, *re.search(pattern, text).span(1))
+
+
+@pytest.mark.parametrize("text", ["1.2500E+00-2.500E+00", "1.25000000-2.5000000", "1.250000002.50000000"])
+def test_fixed_width_numbers_may_touch(text):
+    assert (read_number_in(text, 0, 10), abs(read_number_in(text, 10, 20))) == (1.25, 2.5)

@@ -52,6 +52,12 @@ def test_no_process_outlives_the_driver(child, tmp_path, cluster, stop):
     assert len(pids(tmp_path)) == 1 and not list(tmp_path.glob("s.work/*"))
 
 
+def test_a_killed_supervisor_leaves_no_solver(tmp_path):
+    script = f"if mkdir {tmp_path}/once; then echo $$ > {tmp_path}/pids; kill -KILL $PPID; sleep 100; fi; echo y=1"
+    assert reliab.estimate(shell(script), MC(samples=1)).failed_calls == 0
+    wait_for(lambda: not any(p.pid in pids(tmp_path) and alive(p) for p in psutil.process_iter()), seconds=5)
+
+
 def test_a_killed_worker_takes_its_solver_along_and_the_call_is_made_again(child, tmp_path):
     model = write_logging_model(tmp_path, f"if mkdir {tmp_path}/once; then {child}; sleep 100; fi")
     words = ["method=mc", "method.samples=2", f"model={model}", "cluster.workers=1", "on_error=failure", "store=s"]

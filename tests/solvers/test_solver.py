@@ -150,6 +150,28 @@ def test_steps_files_environment_and_parse(tmp_path):
     assert (calls.threads == 3).all() and (calls.same == 1).all() and (calls.g == 9 - calls.a).all()
 
 
+def test_a_step_never_touches_its_namesake_beside_the_model(tmp_path):
+    (tmp_path / "make.sh").write_text('echo "echo y=$1" > $2')
+    (tmp_path / "job.sh").write_text("echo y=99")
+    steps = [["sh", "make.sh", "{{ u }}", "job.sh"], ["sh", "job.sh"]]
+    solver = Solver(steps=steps, outputs={"y": {"pattern": "y=(.+)"}}, environment={"PATH": "/absent:$PATH"})
+    _, calls = journalled(reliab.Problem({"u": STANDARD}, "y", model=solver))
+    np.testing.assert_allclose(calls.y, calls.u, rtol=1e-14)
+    assert (tmp_path / "job.sh").read_text() == "echo y=99"
+
+
+def test_a_script_and_its_helpers_are_watched(tmp_path):
+    (tmp_path / "solve.py").write_text("from material import K\nprint(f'y={K}')")
+    (tmp_path / "material.py").write_text("K = 1")
+    solver = Solver(command=["{{ python }}", "-S", "solve.py"], outputs={"y": {"pattern": "y=(.+)"}})
+    problem = reliab.Problem({"u": STANDARD}, "y - u", model=solver)
+    journalled(problem, 1)
+    (tmp_path / "material.py").write_text("K = 2")
+    assert "changed during the study" in reliab.estimate(problem, "mc", on_error="safe").warnings[0]
+    with pytest.raises(InputError, match="material.py"):
+        journalled(reliab.Problem({"u": STANDARD}, "y - u", model=solver), 1)
+
+
 def test_a_solver_may_take_a_seed():
     problem = shell("echo y={{ seed }}")
     first, again = (journalled(problem, store=store)[1] for store in "ab")

@@ -29,7 +29,7 @@ def test_a_misspelt_name_is_refused_with_its_line():
         render("{{ load }", load=1.0)
 
 
-@pytest.mark.parametrize("source", ["{{ w[5] }}", "{{ w.size }}", "{{ '%.15e' % w[0] }}"])
+@pytest.mark.parametrize("source", ["{{ w[5] }}", "{{ w.size }}", "{{ '%.15e' % w[0] }}", "{{ '1,%.15e,' % w[0] }}"])
 def test_nothing_is_left_blank_or_too_long(source):
     with pytest.raises(BadReturn, match="cannot fill in"):
         render(source, w=[2.1e5])

@@ -1,5 +1,6 @@
 """What every kind of cluster offers a study."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -52,4 +53,14 @@ class Given(Cluster):
 
     @contextmanager
     def start(self, case: Case) -> Iterator[Workers]:
+        warn_of_too_few_threads(self.client, case)
         yield Workers(self.client)
+
+
+def warn_of_too_few_threads(client: "Client | None", case: Case) -> None:
+    """On a cluster that reliab has not started, only a worker's threads tell how many cores it has."""
+    if client and case.cores > 1 and min(client.nthreads().values(), default=case.cores) < case.cores:
+        logging.getLogger("reliab").warning(
+            "A call takes %d cores, but some workers have fewer threads. Each still makes one call at a time.",
+            case.cores,
+        )

@@ -22,6 +22,7 @@ WORKER_SETTINGS = {
     "distributed.worker.daemon": False,  # a model may start processes of its own
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
+    "distributed.admin.low-level-log-length": 10,  # these logs keep whole messages alive, points and all
     # With Dask's low thresholds a model's temporary arrays are paged in anew on every call, which can double
     # its time.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,

@@ -128,6 +128,8 @@ class Queue(Settings, Cluster):
                 logging.getLogger("reliab").warning(
                     "The scheduler listens on loopback. For jobs on other nodes, set cluster.interface or cluster.host."
                 )
+            if case.program and (case.program.timeout or 0) > _seconds(self.walltime):
+                logging.getLogger("reliab").warning("The solver's timeout is longer than cluster.walltime.")
             scheduler: Any = cluster.scheduler
             keeper = Keeper(
                 self.system,
@@ -141,6 +143,11 @@ class Queue(Settings, Cluster):
                 yield Workers(client, keeper.tend)
             finally:
                 keeper.cancel_all()
+
+
+def _seconds(walltime: str) -> int:
+    hours, minutes, seconds = map(int, walltime.split(":"))
+    return 3600 * hours + 60 * minutes + seconds
 
 
 @contextmanager
@@ -201,8 +208,7 @@ class LSF(Queue):
     )
 
     def _own_options(self) -> dict[str, Any]:
-        hours, minutes, seconds = map(int, self.walltime.split(":"))  # LSF takes no seconds
-        hours, minutes = divmod(60 * hours + minutes + (seconds > 0), 60)
+        hours, minutes = divmod(-(-_seconds(self.walltime) // 60), 60)  # LSF takes no seconds
         return {"project": self.account, "walltime": f"{hours}:{minutes:02}", "directives": ["-o /dev/null"]}
 
 

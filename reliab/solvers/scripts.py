@@ -1,0 +1,52 @@
+"""The user's programs and scripts that a command names, which run where they lie."""
+
+import ast
+import os
+import re
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from reliab.paths import expanded
+
+_SUFFIXES = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".m", ".r", ".tcl", ".jar")
+_INTERPRETER = re.compile(
+    r"\{\{ *python *\}\}|(python|pypy)[0-9.]*|(ba|da|k|z|tcl)?sh|perl|ruby|node|julia|octave|java|Rscript"
+)
+
+
+def scripts_in(command: Sequence[str], folder: Path) -> dict[int, Path]:
+    """By their place. Any other relative word is left alone: it may be a file that the command writes."""
+    places = {place for place, word in enumerate(command) if word.startswith("/") and word.lower().endswith(_SUFFIXES)}
+    if "/" in command[0] or not shutil.which(command[0]):
+        places.add(0)
+    if _INTERPRETER.fullmatch(Path(command[0]).name):
+        places.add(next((place for place, word in enumerate(command) if place and not word.startswith("-")), 0))
+    paths = {place: folder / expanded(command[place]) for place in sorted(places)}
+    return {place: path for place, path in paths.items() if os.path.isfile(path)}  # noqa: PTH113
+
+
+def with_helpers(script: Path) -> list[Path]:
+    """The script, and the Python modules that it imports from its folder."""
+    found = [script]
+    for file in found:
+        for root, name in _imports(file, script.resolve().parent) if file.suffix == ".py" else ():
+            parts = name.split(".")
+            for stem in (root.joinpath(*parts[: depth + 1]) for depth in range(len(parts))):
+                found += [
+                    path for path in (Path(f"{stem}.py"), stem / "__init__.py") if path.is_file() and path not in found
+                ]
+    return found
+
+
+def _imports(file: Path, folder: Path) -> Iterator[tuple[Path, str]]:
+    try:
+        tree = ast.parse(file.read_bytes())
+    except (OSError, SyntaxError, ValueError):  # it may be for another Python
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((folder, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            root = file.parents[min(node.level, len(file.parents)) - 1] if node.level else folder
+            yield from ((root, f"{node.module or ''}.{alias.name}".lstrip(".")) for alias in node.names)
