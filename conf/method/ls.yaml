@@ -1,6 +1,7 @@
 name: ls
 samples: 50
 direction: gradient
+chain_samples: null
 search: auto
 fit_points: 5
 fit_degree: 2

@@ -2,5 +2,7 @@
 
 from reliab.methods.line_sampling import ALS, CLS, LS
 from reliab.methods.mc import MC
+from reliab.methods.sdis import SDIS
+from reliab.methods.subset import Subset
 
-__all__ = ["ALS", "CLS", "LS", "MC"]
+__all__ = ["ALS", "CLS", "LS", "MC", "SDIS", "Subset"]

@@ -1,7 +1,8 @@
 """Line sampling, advanced line sampling and combination line sampling.
 
 Papaioannou and Straub (2021), Combination line sampling for structural reliability analysis, Structural
-Safety 88. Equation numbers and Algorithm 1 are theirs.
+Safety 88. Equation numbers and Algorithm 1 are theirs. The centre of mass and the interpolation through two or
+three points are from Zio and Pedroni (2009).
 """
 
 import math
@@ -15,7 +16,8 @@ from scipy.special import log_ndtr, logsumexp
 from reliab.errors import InputError
 from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Method, Space
 from reliab.methods.lines.batches import solve
-from reliab.methods.lines.checks import find_further_roots, probability_elsewhere
+from reliab.methods.lines.center import center_of_mass_axis
+from reliab.methods.lines.checks import find_further_roots, measure_interpolation, probability_elsewhere
 from reliab.methods.lines.direction import Direction, axis_along, gradient_axis
 from reliab.methods.lines.estimator import combine
 from reliab.methods.lines.search import Search
@@ -35,9 +37,11 @@ class LS(Method):
 
     Args:
         samples: The number of lines.
-        direction: The first direction: "gradient", or a vector in standard normal space, of any length.
-        search: "root" follows g to its root, "scan" searches every line from end to end, and "fit" fits a
-            polynomial. "auto" is "fit" for a stochastic model, and otherwise "root".
+        direction: The first direction: "gradient", "center_of_mass", or a vector in standard normal space.
+        chain_samples: The Markov chain steps in the failure domain that find its centre of mass; by default 500.
+        search: "root" follows g to its root, "scan" searches every line from end to end, "fit" fits a
+            polynomial, and "two_point" and "three_point" interpolate. "auto" is "fit" for a stochastic model,
+            and otherwise "root".
         fit_points: The model calls of one fit.
         fit_degree: The degree of its polynomial.
         width: How many lines advance at once. By default all for `LS`, and one, as in the paper, where the
@@ -47,8 +51,9 @@ class LS(Method):
     """
 
     samples: Several = 50
-    direction: Literal["gradient"] | tuple[Number, ...] = "gradient"
-    search: Literal["auto", "root", "scan", "fit"] = "auto"
+    direction: Literal["gradient", "center_of_mass"] | tuple[Number, ...] = "gradient"
+    chain_samples: Count | None = None
+    search: Literal["auto", "root", "scan", "fit", "two_point", "three_point"] = "auto"
     fit_points: Several = 5
     fit_degree: Count = 2
     width: Count | None = None
@@ -84,6 +89,7 @@ class LS(Method):
         fitted = self.search == "fit" or (self.search == "auto" and space.noisy)
         search = Search(
             polynomial=(self.fit_points, self.fit_degree) if fitted else None,
+            points={"two_point": 2, "three_point": 3}.get(self.search),
             scan_all=self.search == "scan",
             noisy=fitted or space.noisy,
             automatic=self.search == "auto",
@@ -95,7 +101,7 @@ class LS(Method):
 
         # Algorithm 1
         at_origin = float((yield np.zeros((1, space.dim)))[0])
-        axis = yield from self._first_axis(space, at_origin, search)
+        axis = yield from self._first_axis(space, at_origin, search, rng)
         directions = [Direction.of(axis)]
         if space.dim == 1 and not space.noisy:
             directions[0].lines = [axis] * self.samples  # there is no other line
@@ -111,17 +117,22 @@ class LS(Method):
 
             if self.checks and (beta := self._estimate(directions).beta) < math.inf:
                 with suppress(CallFailed):
-                    yield from find_further_roots([line for d in directions for line in d.lines], search, beta)
+                    lines = [line for direction in directions for line in direction.lines]
+                    yield from measure_interpolation(lines)
+                    yield from find_further_roots(lines, search, beta)
                     elsewhere = yield from probability_elsewhere(directions[-1].alpha, beta, at_origin, rng)
         return self._judge(self._estimate(directions), search, elsewhere, space)
 
-    def _first_axis(self, space: Space, at_origin: float, search: Search) -> Steps[Line]:
+    def _first_axis(self, space: Space, at_origin: float, search: Search, rng: np.random.Generator) -> Steps[Line]:
         """The line through the origin along alpha_1, searched in full."""
-        if self.direction == "gradient":
+        axis = None
+        if self.direction == "center_of_mass":
+            axis = yield from center_of_mass_axis(space.dim, self.chain_samples or 500, at_origin, search, rng)
+        elif not isinstance(self.direction, str):
+            axis = yield from axis_along(np.array(self.direction), at_origin, search)
+        if axis is None:
             affordable = 1 < space.dim <= 2 * self.samples
             axis = yield from gradient_axis(space.dim, at_origin, search, second_look=affordable)
-        else:
-            axis = yield from axis_along(np.array(self.direction), at_origin, search)
         yield from search.survey(axis)
         return axis
 

@@ -28,6 +28,7 @@ class Line:
         self.roots: list[Root] = []  # ascending; set by a search
         self.fails_first = False  # before the first root
         self.scanned = False
+        self.interpolated = False  # its root has not been closed in on
 
     def point(self, t: float) -> Array:
         return self.base + t * self.direction

@@ -13,6 +13,8 @@ TOLERANCE = 1e-3  # of a root; a shift of this size changes Phi(-5) by 0.5 %
 _NEAR = 0.0075  # interpolation is trusted this close to an evaluated point
 _OVERSHOOT = 0.005  # steps aim just past the root, to bracket it
 _STRIDE = 2.5  # the longest step; far points are the ones that crash solvers
+_APART = 0.05  # the least distance between the points of an interpolation
+_LEAP = 0.5  # the furthest that it is trusted from its last point
 _THINNEST = 0.02  # a scan does not look for failing stretches thinner than this
 
 
@@ -63,7 +65,30 @@ def refine(line: Line, tolerance: float = TOLERANCE) -> Steps[None]:
             break
         yield from line.probe(*places)
     line.roots = [item for item in found if isinstance(item, Root)]
-    line.fails_first = line.g[0] <= 0
+    line.fails_first, line.interpolated = line.g[0] <= 0, False
+
+
+def interpolate(line: Line, start: float, slope: float, points: int) -> Steps[bool]:
+    """The root of the polynomial through two or three points, each placed where those before it put the root.
+
+    False if g is not as `slope` foretells, or the root lies far from the points.
+    """
+    if not (slope and math.isfinite(slope)):
+        return False
+    t, g, root = list[float](), list[float](), start
+    for _ in range(points):
+        if any(abs(root - place) < _APART for place in t):
+            root = max(t) + _APART if root > sum(t) / len(t) else min(t) - _APART
+        yield from line.probe(root)
+        t, g = [root, *t], [line.value(root), *g]
+        root = t[0] - g[0] / slope if len(t) == 1 else _interpolate(t, g)
+        if not abs(root - t[0]) < _STRIDE:
+            return False
+    found = (g[0] - g[-1]) / (t[0] - t[-1])
+    if not found * slope > 0 or abs(root - t[0]) > _LEAP:
+        return False
+    line.roots, line.fails_first, line.interpolated = [Root(root, found < 0, found, 0.0)], found > 0, True
+    return True
 
 
 def _secant(t: list[float], g: list[float]) -> float:

@@ -25,9 +25,12 @@ def flatten(config: Config, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _defining(config: Config) -> dict[str, Any]:
-    """The settings that every run depends on. The budget and `on_error` matter only to runs that met them."""
+    """The settings that every run depends on. The budget and `on_error` matter only to runs that met them.
+
+    None is the same as absent, so a new setting that defaults to None leaves older stores their identity.
+    """
     settings = flatten({key: config[key] for key in ("model", "method", "seed")})
-    return {key: value for key, value in settings if key != "model.name"}
+    return {key: value for key, value in settings if key != "model.name" and value is not None}
 
 
 def case_name(config: Config, with_limits: bool = False) -> str:

@@ -29,6 +29,7 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
         error = ((pf - reference) ** 2).mean("run")
         truth = reference.fillna(mean)
         covered = (runs["ci_low"] <= reference) & (reference <= runs["ci_high"])
+        variance = (spread**2).fillna(((runs["cov"] * pf) ** 2).mean("run"))  # a single run has only its own word
         percentiles = {f"p{q}": pf.quantile(q / 100, "run").drop_vars("quantile") for q in (10, 50, 90)}
         statistics = {
             "runs": (runs["status"] != "absent").sum("run"),
@@ -46,5 +47,6 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
             "calls": calls,
             # How many crude Monte Carlo samples one call is worth (Cheng, Papaioannou and Straub, Eq. 43).
             "relative_efficiency": truth * (1 - truth) / (error.fillna(spread**2) * calls),
+            "figure_of_merit": 1 / (variance * calls),  # Zio and Pedroni's, whose unit of time is a call
         }
     return xr.Dataset(statistics, attrs={key: runs.attrs[key] for key in ("reference",) if key in runs.attrs})

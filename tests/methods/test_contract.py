@@ -14,13 +14,19 @@ from reliab import Gumbel, InputError, Lognormal, Normal, Problem, Uniform, Weib
 from reliab.methods.registry import METHODS
 from reliab.paths import CONF
 
-SETTINGS = {"mc": {"samples": 200_000}, "ls": {"samples": 30}, "als": {"samples": 30}, "cls": {"samples": 30}}
+SETTINGS = {
+    "mc": {"samples": 200_000},
+    **{name: {"samples": 30} for name in ("ls", "als", "cls")},
+    "subset": {"samples": 2000},
+}
 RUNS = 12
 
 # Settings, and a limit state on which the method then cannot reach a result to trust.
 STALLS = {
     "mc": ({"samples": 2000, "target_cov": 0.01}, "2 - u1"),
     **dict.fromkeys(("ls", "als", "cls"), ({}, "min(10 * (4 - u1), 6 - u2)")),
+    "subset": ({}, "min(10 * (4 - u1), 6 - u2)"),
+    "sdis": ({"variant": "standard"}, "(u1 - 3) * (u1 - 3.5)"),
 }
 
 

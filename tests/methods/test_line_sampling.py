@@ -213,3 +213,31 @@ def test_a_stochastic_model_that_is_far_from_a_parabola(noise, scale):
 def test_bad_settings(settings, message):
     with pytest.raises(reliab.InputError, match=message):
         reliab.estimate(standard(lambda u1: pytest.fail("called")), CLS(**settings))
+
+
+@pytest.mark.parametrize("case", [1, 3])
+def test_the_center_of_mass_is_found_at_any_probability(case):
+    problem = reliab.load_problem(f"cracked_plate_case{case}")
+    estimates = repeat(problem, LS(direction="center_of_mass"), 12)
+    assert_unbiased(estimates, problem.reference)
+    assert np.median([estimate.cov for estimate in estimates]) < 0.06 and max(e.calls for e in estimates) < 2000
+
+
+@pytest.mark.parametrize(("g", "truth"), [("3 - abs(u1)", 2 * Q(3)), ("-1 - u1", Q(-1)), ("min(0.1, 5 - u1)", Q(5))])
+def test_a_center_of_mass_that_is_no_guide(g, truth):
+    assert_unbiased(repeat(standard(g), CLS(direction="center_of_mass"), 12), truth)
+
+
+@pytest.mark.parametrize(("search", "points"), [("two_point", 2), ("three_point", 3)])
+def test_interpolation_takes_its_points_and_agrees_with_the_root_finder(search, points):
+    problem = reliab.load_problem("cracked_plate_case0")
+    few, many = (reliab.estimate(problem, LS(samples=n, search=search, checks=False)) for n in (100, 200))
+    assert many.calls - few.calls == 100 * points
+    assert many.pf == pytest.approx(reliab.estimate(problem, LS(samples=200)).pf, rel=1e-3)
+
+
+@pytest.mark.parametrize("search", ["two_point", "three_point"])
+@pytest.mark.parametrize("g", ["exp(3 - u1 + 0.3 * u2) - 1", "ceil(3 - u1 + 0.3 * u2)", "cbrt(3 - u1 + 0.3 * u2)"])
+def test_the_interval_holds_the_error_of_interpolation(search, g):
+    estimates = repeat(standard(g), LS(samples=400, direction=(1, 0), search=search), 6)
+    assert coverage(estimates, Q(3 / np.hypot(1, 0.3))) >= 4 / 6

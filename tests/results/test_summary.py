@@ -18,6 +18,7 @@ def test_statistics_are_their_definitions():
         "calls": 20_000,
         "coverage": np.mean((runs.ci_low.values <= truth) & (truth <= runs.ci_high.values)),
         "relative_efficiency": truth * (1 - truth) / (np.mean((pf - truth) ** 2) * 20_000),
+        "figure_of_merit": 1 / (pf.var(ddof=1) * 20_000),
     }
     assert {name: summary[name].item() for name in expected} == pytest.approx(expected)
 

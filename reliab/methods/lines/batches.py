@@ -13,8 +13,6 @@ from reliab.numerics.arrays import Array
 from reliab.numerics.line import Line
 from reliab.numerics.lockstep import lockstep
 
-_FEWEST_CALLS = 3  # of any line
-
 Solving: TypeAlias = Generator[Array | Reserve, Array, None]
 
 
@@ -31,7 +29,7 @@ def solve(lines: list[Line], direction: Direction, search: Search, width: int, o
 
 def _together(batch: list[tuple[Line, float]], direction: Direction, search: Search) -> Solving:
     try:
-        yield Reserve(_FEWEST_CALLS * sum(not line.t for line, _ in batch))
+        yield Reserve(search.fewest_calls * sum(not line.t for line, _ in batch))
         yield from lockstep(search.line(line, start, direction.slope, abs(direction.root)) for line, start in batch)
     except BudgetExhausted:
         if len(batch) == 1:

@@ -4,6 +4,7 @@ Where either is untrue, the lines agree with one another and the estimate is con
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,10 +13,31 @@ from reliab.methods.lines.search import Search, reach
 from reliab.numerics.arrays import Array, Steps
 from reliab.numerics.line import Line
 from reliab.numerics.lockstep import lockstep
-from reliab.numerics.roots import refine
+from reliab.numerics.roots import follow, refine
 
 _SPOT_CHECKS = 8  # lines whose ends are always probed; one in twenty of a larger sample
 _SIDE_DIRECTIONS = 10
+
+
+def measure_interpolation(lines: list[Line]) -> Steps[None]:
+    """Find some of the interpolated roots exactly, and give the others the mean error that this shows."""
+    rough = sorted((line for line in lines if line.interpolated), key=lambda line: line.roots[0].t)
+    if not rough:
+        return
+    guesses = np.array([line.roots[0].t for line in rough])
+    weights = np.cumsum(np.exp((np.min(guesses**2) - guesses**2) / 2))  # a root's effect on pf
+    picks = np.searchsorted(weights, weights[-1] * (np.arange(_SPOT_CHECKS) + 0.5) / _SPOT_CHECKS)
+
+    def close_in(line: Line) -> Steps[None]:
+        root = line.roots[0]
+        yield from follow(line, root.t, root.slope, abs(root.t) + 5)
+        yield from refine(line)
+
+    yield from lockstep(close_in(rough[i]) for i in np.unique(picks))
+    error = np.mean([min((abs(root.t - guesses[i]) for root in rough[i].roots), default=1) for i in picks])
+    for line in rough:
+        if line.interpolated:
+            line.roots = [replace(line.roots[0], error=float(error))]
 
 
 def find_further_roots(lines: list[Line], search: Search, beta: float) -> Steps[None]:

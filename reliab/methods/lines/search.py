@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from reliab.numerics.arrays import Steps
 from reliab.numerics.fit import fit, measure_noise
 from reliab.numerics.line import Line
-from reliab.numerics.roots import TOLERANCE, follow, refine, scan
+from reliab.numerics.roots import TOLERANCE, follow, interpolate, refine, scan
 
 _BLIND_REACH = 8.0  # how far to scan while no failure is known
 _BLIND_START = 3.0
@@ -27,6 +27,7 @@ def reach(beta: float, share: float = 1e-3) -> float:
 @dataclass
 class Search:
     polynomial: tuple[int, int] | None  # (points, degree) of the fit, or None for the root finder
+    points: int | None  # of the interpolation that takes the root finder's place
     scan_all: bool
     noisy: bool  # g may be noisy, so its noise is measured
     automatic: bool  # the fit is given up if there turns out to be no noise to speak of
@@ -36,6 +37,11 @@ class Search:
     def too_noisy(self) -> bool:
         """Only a fit accounts for the probability that noise adds."""
         return self.noise > (_LOUDEST_FITTED if self.polynomial and not self.scan_all else _LOUDEST)
+
+    @property
+    def fewest_calls(self) -> int:
+        """Of any line."""
+        return self.points or 3
 
     def first_root(self, axis: Line) -> Steps[None]:
         """Find a root on a line through the origin, wherever it is."""
@@ -68,6 +74,8 @@ class Search:
         """Find the root near `start`, and scan the line if that is not the single root that `slope` foretells."""
         start = start if math.isfinite(start) else _BLIND_START
         limit = min(max(10.0, abs(start) + 5), _FURTHEST + 5)
+        if self.points and not self.scan_all and (yield from interpolate(line, start, slope, self.points)):
+            return
         if not (yield from self._fit(line, start, limit)):
             yield from follow(line, start, slope, limit)
             yield from self._refine(line)

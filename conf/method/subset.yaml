@@ -1,0 +1,6 @@
+name: subset
+samples: 1000
+p0: 0.1
+kernel: conditional
+max_levels: null
+checks: true

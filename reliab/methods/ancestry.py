@@ -1,0 +1,41 @@
+"""The error of an estimate whose samples descend, through resampling and Markov chains, from independent ones.
+
+The families of the first samples are nearly independent, so the scatter of their shares in the estimate holds all
+correlation within chains and between levels (Chan and Lai 2013; Lee and Whiteley 2018).
+"""
+
+import math
+
+import numpy as np
+from scipy.special import expit, stdtrit
+
+from reliab.methods.base import Estimate
+from reliab.numerics.arrays import Array
+from reliab.numerics.intervals import exact_interval
+
+_FEWEST_FAMILIES = 2.5
+
+
+def from_families(pf: float, ancestors: Array, weights: Array | None, founders: int, paper_cov: float) -> Estimate:
+    """`ancestors` gives each final sample's founder. `paper_cov` takes levels for independent, and is the floor."""
+    shares = np.bincount(ancestors, weights)
+    shares = shares[shares > 0] / shares.sum()
+    same = float(shares @ shares)  # the chance that two final samples are of one family
+    details = {"paper_cov": paper_cov, "families": 1 / same}
+    if pf >= 1:
+        low = min(exact_interval(founders, founders)[0], 1 - 2 * paper_cov)
+        return Estimate(1.0, paper_cov, (max(low, 0.0), 1.0), details=details)
+    # pf^2 (1 - same) is nearly unbiased for the true pf^2. Where one family is left, that says no more than "large".
+    cov = max(math.sqrt(max(same - 1 / founders, 0) / max(1 - same, 0.2)), paper_cov)
+    spread = math.sqrt(math.log1p(cov**2))
+    t = float(stdtrit(max(1 / same - 1, 2), 0.975))
+    # Most runs of an unbiased, skewed estimator fall short, so the truth more often lies above.
+    centre = math.log(pf) - math.log1p(-pf) + spread**2 / 2
+    low, high = expit([centre - t * spread / (1 - pf), centre + t * spread / (1 - pf)])
+    estimate = Estimate(pf, cov, (min(float(low), pf), float(high)), details=details)
+    if 1 / same < _FEWEST_FAMILIES:
+        estimate = estimate._doubted(
+            f"The estimate rests on the descendants of about {1 / same:.0f} of the first samples, so its error is a "
+            "guess and a failure region may have been lost. Use more samples, or another method."
+        )
+    return estimate

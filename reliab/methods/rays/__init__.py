@@ -1,0 +1,1 @@
+"""The parts of directional methods: where rays from the origin fail."""

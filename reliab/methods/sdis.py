@@ -1,0 +1,145 @@
+"""Sequential directional importance sampling.
+
+Cheng, Papaioannou and Straub, Enhanced sequential directional importance sampling for structural reliability
+analysis. Equation numbers are theirs, and `run` follows their section 3.7.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import brentq
+
+from reliab.methods.ancestry import from_families
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Method, Space
+from reliab.methods.rays.failing import Rays
+from reliab.methods.rays.first_stage import FirstStage, first_stage
+from reliab.methods.rays.search import find_roots, has_second_roots
+from reliab.numerics.arrays import Array, magnified
+from reliab.numerics.chains import ShapedSampling
+from reliab.validation import Count, Positive
+
+_MOST_LEVELS = 100
+_TINY = 1e-290
+
+
+@dataclass(frozen=True)
+class _Level:
+    sigma: float
+    probability: float  # P_sigma
+    rays: Rays
+    ancestors: Array
+
+    @cached_property
+    def _before(self) -> Array:
+        return np.maximum(self.rays.probability(self.sigma), _TINY)
+
+    def weights(self, sigma: float) -> Array:
+        """Eq. 22."""
+        return np.asarray(self.rays.probability(sigma) / self._before)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SDIS(Method):
+    """Magnifies the inputs until failure is common, and shrinks them back along the directions that fail.
+
+    Args:
+        samples: Directions in each level, n_s.
+        sigma: The first magnification.
+        chain_length: Steps of each Markov chain between levels.
+        weight_cov: The coefficient of variation of the weights that decides each next magnification.
+        variant: "enhanced", or "standard": one root a direction, and Monte Carlo alone in the first stage.
+    """
+
+    samples: Annotated[Count, Field(ge=10)] = 150
+    sigma: Annotated[Positive, Field(gt=1, le=10)] = 3.0
+    chain_length: Count = 5
+    weight_cov: Positive = 1.5
+    variant: Literal["enhanced", "standard"] = "enhanced"
+
+    name = "sdis"
+    dims = {  # noqa: RUF012
+        "level_sigma": ("level",),
+        "level_probability": ("level",),
+    }
+
+    def run(self, space: Space, rng: np.random.Generator) -> Asking:
+        enhanced = self.variant == "enhanced"
+        first = yield from magnified(first_stage(space.dim, self.samples, enhanced, rng), self.sigma)  # step 2
+        if isinstance(first, Estimate):  # magnification thins the density by sigma^n at most
+            log_bound = math.log(first.interval[1]) + space.dim * math.log(self.sigma)
+            return replace(first, interval=(0.0, math.exp(min(log_bound, 0))))
+        at_origin = float((yield np.zeros((1, space.dim)))[0])
+        sigma, probability, u, g, ancestors = self.sigma, first.probability, first.u, first.g, first.ancestors
+        kernel, levels, known, second_roots = ShapedSampling(), list[_Level](), None, False
+        with suppress(BudgetExhausted):
+            while True:
+                rays = yield from find_roots(sigma * u, g, at_origin, sigma, enhanced, known)  # step 3
+                levels.append(level := _Level(sigma, probability, rays, ancestors))
+                if not enhanced and not second_roots:
+                    second_roots = yield from has_second_roots(rays, sigma, rng)
+                if (sigma := self._next_sigma(level)) == 1 or len(levels) == _MOST_LEVELS:  # step 4
+                    break
+                weights = level.weights(sigma)
+                probability *= float(weights.mean())  # step 5, Eq. 24
+
+                parents = _resample(weights, rng)  # step 6
+                known, ancestors = rays.take(parents), ancestors[parents]
+                u, g = known.draw(sigma, rng), np.full(len(u), np.nan)  # a chain has a value once it has moved
+                kernel.begin()
+                kernel.shape(u)
+                for _ in range(self.chain_length):
+                    u, g, _ = yield from magnified(kernel.step(u, g, 0.0, rng), sigma)
+
+        estimate = _estimate(first, levels)
+        if len(levels) == _MOST_LEVELS:
+            estimate = estimate._doubted("The magnification did not come down to 1. Try another method.")
+        if second_roots:
+            estimate = estimate._doubted("Some directions have a second root, which biases the standard variant.")
+        if space.noisy:
+            estimate = estimate._doubted("The model takes a seed, and noise in g biases the roots. Use subset.")
+        return estimate
+
+    def _next_sigma(self, level: _Level) -> float:
+        """Eq. 32."""
+        target = min(self.weight_cov, math.sqrt(self.samples) / 2)  # n weights cannot have a CoV above sqrt(n)
+
+        def excess(sigma: float) -> float:
+            return min(_cov(level.weights(sigma)), 1e3) - target
+
+        if excess(1) <= target / 4:  # a whole level for the last small step would gain next to nothing
+            return 1.0
+        return float(brentq(excess, 1, level.sigma, xtol=1e-4)) if excess(level.sigma) < 0 else 1.0
+
+
+def _resample(weights: Array, rng: np.random.Generator) -> Array:
+    """Systematic: each is drawn in proportion to its weight, with the least noise."""
+    sums = np.cumsum(weights)
+    return np.asarray(np.searchsorted(sums, sums[-1] * (rng.random() + np.arange(len(sums))) / len(sums), "right"))
+
+
+def _cov(weights: Array) -> float:
+    return float(np.std(weights / weights.mean(), ddof=1)) if weights.max() > _TINY else math.inf
+
+
+def _estimate(first: FirstStage, levels: list[_Level]) -> Estimate:
+    """From the last level straight to sigma = 1, which holds for a run that was cut short too."""
+    if not levels:
+        return Estimate()
+    sigmas = [*(level.sigma for level in levels), 1.0]
+    weights = [level.weights(sigma) for level, sigma in zip(levels, sigmas[1:], strict=True)]
+    pf = levels[-1].probability * float(weights[-1].mean())  # Eq. 42
+    if not pf > _TINY:
+        return Estimate()._doubted("No direction of the last level has any probability without magnification.")
+    paper_cov = math.hypot(first.cov, *(_cov(w) / math.sqrt(len(w)) for w in weights))  # Eqs. 33 and 34
+    estimate = from_families(pf, levels[-1].ancestors, weights[-1], first.founders, paper_cov)
+    details = {
+        "subset_levels": first.subset_levels,
+        "level_sigma": np.array(sigmas),
+        "level_probability": np.array([*(level.probability for level in levels), estimate.pf]),
+    }
+    return replace(estimate, details={**estimate.details, **details})

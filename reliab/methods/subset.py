@@ -1,0 +1,126 @@
+"""Subset simulation.
+
+Au and Beck (2001), as in Zio and Pedroni (2009), section 2: pf is the product of the levels' conditional
+probabilities (their Eq. 2).
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from reliab.errors import InputError
+from reliab.methods.ancestry import from_families
+from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Method, Space
+from reliab.methods.levels import Descent, Level, not_reached
+from reliab.numerics import chi
+from reliab.numerics.arrays import Steps
+from reliab.numerics.chains import ConditionalSampling, ModifiedMetropolis
+from reliab.numerics.intervals import exact_interval
+from reliab.validation import Count, Several
+
+_FEWEST_CHAINS = 5
+_PROBES = 100
+_MOST_PROBED = 20  # variables; with more, the probes would hit nothing
+_CURVE = 10 ** -np.arange(0, 8, 0.1)  # the shares of a level at which the exceedance curve is kept
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subset(Method):
+    """Reaches failure through nested levels, each sampled by Markov chains from the best of the one before.
+
+    Args:
+        samples: In each level.
+        p0: The share of them that seed the next level.
+        kernel: "conditional" for adaptive conditional sampling, or "metropolis" for modified Metropolis.
+        max_levels: Where to give up. By default, at a probability of 1e-30.
+        checks: Spend a few calls looking for a failure region that the chains have missed.
+    """
+
+    samples: Several = 1000
+    p0: Annotated[float, Field(gt=0, le=0.5)] = 0.1
+    kernel: Literal["conditional", "metropolis"] = "conditional"
+    max_levels: Count | None = None
+    checks: bool = True
+
+    name = "subset"
+    dims = {  # noqa: RUF012
+        "level_threshold": ("level",),
+        "level_probability": ("level",),
+        "level_acceptance": ("level",),
+        "curve_g": ("curve",),
+        "curve_pf": ("curve",),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if round(self.samples * self.p0) < _FEWEST_CHAINS:
+            least = math.ceil(_FEWEST_CHAINS / self.p0)
+            raise InputError(f"must be at least {least} at this p0, for {_FEWEST_CHAINS} chains.", ("samples",))
+
+    def run(self, space: Space, rng: np.random.Generator) -> Asking:
+        kernel = ConditionalSampling() if self.kernel == "conditional" else ModifiedMetropolis()
+        u = rng.standard_normal((self.samples, space.dim))
+        try:
+            descent = Descent(Level.independent(u, (yield u)), self.p0, kernel, rng)
+        except BudgetExhausted as budget:
+            u = u[: budget.remaining]
+            return _estimate(Descent(Level.independent(u, (yield u)), self.p0, kernel, rng), cut_short=True)
+        try:
+            yield from descent.run(self.max_levels or math.ceil(-30 / math.log10(self.p0)))
+        except BudgetExhausted:
+            return _estimate(descent, cut_short=True)
+        estimate = _estimate(descent, cut_short=False)
+        if self.checks and space.dim <= _MOST_PROBED:
+            with suppress(BudgetExhausted, CallFailed):
+                return (yield from _cross_checked(estimate, space.dim, rng))
+        return estimate
+
+
+def _cross_checked(estimate: Estimate, dim: int, rng: np.random.Generator) -> Steps[Estimate]:
+    """Sample the space outside a sphere so large that, if the interval holds, two failures are a chance in 200."""
+    outside = max(10 * _PROBES * estimate.interval[1], 1e-15)
+    if outside > 0.01:  # the first level has done as much
+        return estimate
+    u = rng.standard_normal((_PROBES, dim))
+    radii = chi.beyond(dim, outside * (1 - rng.random(_PROBES)))
+    failures = np.count_nonzero((yield u * (radii / np.linalg.norm(u, axis=1))[:, None]) <= 0)
+    if failures < 2:
+        return estimate
+    return replace(estimate, interval=(estimate.interval[0], 1.0), status="ok")._doubted(
+        "The chains have missed a failure region: a check in all directions puts pf at "
+        f"{outside * failures / _PROBES:.1g} or more. Use sdis."
+    )
+
+
+def _estimate(descent: Descent, cut_short: bool) -> Estimate:
+    first, last, failures = descent.levels[0], descent.levels[-1], descent.failures
+    if len(failures) == 0:
+        estimate = replace(not_reached(descent), pf=math.nan) if cut_short else not_reached(descent)
+    else:
+        ancestors = last.ancestors[last.chain[failures]]
+        estimate = from_families(descent.probability(), ancestors, None, len(first.g), descent.paper_cov())
+        if last is first:  # crude Monte Carlo
+            estimate = replace(estimate, interval=exact_interval(len(failures), len(first.g)))
+    return replace(estimate, details={**estimate.details, **_diagnostics(descent.levels)})
+
+
+def _diagnostics(levels: list[Level]) -> dict[str, Any]:
+    # Each level gives the part of the curve P[g <= b] that lies above the next one's threshold.
+    curve: dict[float, float] = {}
+    for level, following in zip(levels, [*(level.threshold for level in levels[1:]), -math.inf], strict=True):
+        g, each = np.sort(level.g), math.exp(level.log_p) / len(level.g)
+        b = g[(len(g) * _CURVE[_CURVE * len(g) >= 1]).astype(int) - 1]
+        b = b[(following < b) & (b < math.inf)]
+        curve.update(zip(b.tolist(), (each * g.searchsorted(b, "right")).tolist(), strict=True))
+    steps = np.array([len(level.g) - len(level.ancestors) or math.nan for level in levels])
+    return {
+        "level_threshold": np.array([level.threshold for level in levels]),
+        "level_probability": np.exp([level.log_p for level in levels]),
+        "level_acceptance": np.array([level.moves for level in levels]) / steps,
+        "curve_g": np.array(list(curve)),
+        "curve_pf": np.array(list(curve.values())),
+    }
