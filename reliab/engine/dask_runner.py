@@ -22,6 +22,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from dask.utils import key_split
 from distributed import Client, Future, KilledWorker, LocalCluster
 
 import reliab
@@ -104,6 +105,7 @@ class _Runner:
         while self._jobs or self._ready or self._outbox or self.in_flight:
             if time.monotonic() > self._counted + 2:
                 self._count_slots()
+                _forget_keys()
             yield from self._fill()
             self._flush()
             if self.in_flight:
@@ -281,6 +283,11 @@ class _Runner:
                 state.pinned = True
                 self._list(run := state.ledger.restore(job, end))
                 yield Progress(run.calls - before)
+
+
+def _forget_keys() -> None:
+    """A scheduler in this process caches the names of its last 100,000 tasks, which never come again."""
+    getattr(key_split, "cache_clear", lambda: None)()
 
 
 def _lost(error: BaseException) -> ReliabError:

@@ -128,6 +128,8 @@ def not_reached(descent: Descent) -> Estimate:
     # The chains count as one sample each, and the level's own probability may be well off.
     bound = min(1.0, math.exp(last.log_p + math.sqrt(count - 1)) * exact_interval(0, len(last.ancestors))[1])
     warning = f"Failure was not reached in {count} level(s): g stayed at {last.g.min():.4g} or above."
+    if last.log_p < math.log(1e-25):
+        warning += " To go on, raise max_levels of subset."
     if count > 1:
         warning += " The interval holds only if the chains have not been led away from a failure region."
     return Estimate(0.0, math.inf, (0.0, bound), "no_failure_found", (warning,))

@@ -38,7 +38,7 @@ class LS(Method):
     Args:
         samples: The number of lines.
         direction: The first direction: "gradient", "center_of_mass", or a vector in standard normal space.
-        chain_samples: The Markov chain steps in the failure domain that find its centre of mass; by default 500.
+        chain_samples: The Markov chain steps in the failure domain that find its centre of mass.
         search: "root" follows g to its root, "scan" searches every line from end to end, "fit" fits a
             polynomial, and "two_point" and "three_point" interpolate. "auto" is "fit" for a stochastic model,
             and otherwise "root".
@@ -127,7 +127,9 @@ class LS(Method):
         """The line through the origin along alpha_1, searched in full."""
         axis = None
         if self.direction == "center_of_mass":
-            axis = yield from center_of_mass_axis(space.dim, self.chain_samples or 500, at_origin, search, rng)
+            axis = yield from center_of_mass_axis(
+                space.dim, self.chain_samples or min(max(500, 50 * space.dim), 10_000), at_origin, search, rng
+            )
         elif not isinstance(self.direction, str):
             axis = yield from axis_along(np.array(self.direction), at_origin, search)
         if axis is None:

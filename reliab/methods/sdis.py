@@ -15,15 +15,17 @@ from pydantic import Field
 from scipy.optimize import brentq
 
 from reliab.methods.ancestry import from_families
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Method, Space
+from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Method, Space
 from reliab.methods.rays.failing import Rays
 from reliab.methods.rays.first_stage import FirstStage, first_stage
-from reliab.methods.rays.search import find_roots, has_second_roots
+from reliab.methods.rays.search import find_roots, roots_are_wrong
+from reliab.methods.subset import Subset
 from reliab.numerics.arrays import Array, magnified
 from reliab.numerics.chains import ShapedSampling
 from reliab.validation import Count, Positive
 
 _MOST_LEVELS = 100
+_FEW = 3  # variables, in which no weight can be large: it is at most sigma^n
 _TINY = 1e-290
 
 
@@ -69,20 +71,23 @@ class SDIS(Method):
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
         enhanced = self.variant == "enhanced"
+        at_origin = float((yield np.zeros((1, space.dim)))[0])
+        if at_origin <= 0:  # magnification would lead away from failure
+            estimate = yield from Subset(samples=10 * self.samples).run(space, rng)
+            return replace(estimate, details={"subset_levels": len(estimate.details["level_threshold"])})
         first = yield from magnified(first_stage(space.dim, self.samples, enhanced, rng), self.sigma)  # step 2
         if isinstance(first, Estimate):  # magnification thins the density by sigma^n at most
             log_bound = math.log(first.interval[1]) + space.dim * math.log(self.sigma)
             return replace(first, interval=(0.0, math.exp(min(log_bound, 0))))
-        at_origin = float((yield np.zeros((1, space.dim)))[0])
         sigma, probability, u, g, ancestors = self.sigma, first.probability, first.u, first.g, first.ancestors
-        kernel, levels, known, second_roots = ShapedSampling(), list[_Level](), None, False
+        kernel, levels, known, wrong = ShapedSampling(), list[_Level](), None, False
         with suppress(BudgetExhausted):
             while True:
                 rays = yield from find_roots(sigma * u, g, at_origin, sigma, enhanced, known)  # step 3
                 levels.append(level := _Level(sigma, probability, rays, ancestors))
-                if not enhanced and not second_roots:
-                    second_roots = yield from has_second_roots(rays, sigma, rng)
-                if (sigma := self._next_sigma(level)) == 1 or len(levels) == _MOST_LEVELS:  # step 4
+                if not enhanced and not wrong:
+                    wrong = yield from roots_are_wrong(rays, sigma, rng)
+                if (sigma := self._next_sigma(levels)) == 1 or len(levels) == _MOST_LEVELS:  # step 4
                     break
                 weights = level.weights(sigma)
                 probability *= float(weights.mean())  # step 5, Eq. 24
@@ -94,26 +99,37 @@ class SDIS(Method):
                 kernel.shape(u)
                 for _ in range(self.chain_length):
                     u, g, _ = yield from magnified(kernel.step(u, g, 0.0, rng), sigma)
+            if not wrong and (weights := level.weights(1)).max() > _TINY:
+                with suppress(CallFailed):
+                    wrong = yield from roots_are_wrong(rays.take(_resample(weights, rng)), 1, rng)
 
         estimate = _estimate(first, levels)
         if len(levels) == _MOST_LEVELS:
             estimate = estimate._doubted("The magnification did not come down to 1. Try another method.")
-        if second_roots:
-            estimate = estimate._doubted("Some directions have a second root, which biases the standard variant.")
+        if wrong:
+            advice = (
+                "g may be too rough. Use subset" if enhanced else "They have further roots. Use the enhanced variant"
+            )
+            estimate = estimate._doubted(f"Some directions are safe where their roots say that they fail. {advice}.")
         if space.noisy:
             estimate = estimate._doubted("The model takes a seed, and noise in g biases the roots. Use subset.")
         return estimate
 
-    def _next_sigma(self, level: _Level) -> float:
+    def _next_sigma(self, levels: list[_Level]) -> float:
         """Eq. 32."""
+        level = levels[-1]
         target = min(self.weight_cov, math.sqrt(self.samples) / 2)  # n weights cannot have a CoV above sqrt(n)
 
         def excess(sigma: float) -> float:
             return min(_cov(level.weights(sigma)), 1e3) - target
 
-        if excess(1) <= target / 4:  # a whole level for the last small step would gain next to nothing
-            return 1.0
-        return float(brentq(excess, 1, level.sigma, xtol=1e-4)) if excess(level.sigma) < 0 else 1.0
+        # Directions that fail only short of the usual radius are not in the sample, so their weights cannot warn.
+        dim, least = level.rays.directions.shape[1], 1.0
+        if dim > _FEW and any(met.rays.end_before(met.sigma * math.sqrt(dim)).mean() > 0.02 for met in levels):
+            least = max(1.0, level.sigma * math.exp(-0.8 / math.sqrt(dim)))  # the two radii's distributions overlap
+        if excess(least) <= target / 4:  # a whole level for the last small step would gain next to nothing
+            return least
+        return float(brentq(excess, least, level.sigma, xtol=1e-4)) if excess(level.sigma) < 0 else least
 
 
 def _resample(weights: Array, rng: np.random.Generator) -> Array:

@@ -241,3 +241,8 @@ def test_interpolation_takes_its_points_and_agrees_with_the_root_finder(search, 
 def test_the_interval_holds_the_error_of_interpolation(search, g):
     estimates = repeat(standard(g), LS(samples=400, direction=(1, 0), search=search), 6)
     assert coverage(estimates, Q(3 / np.hypot(1, 0.3))) >= 4 / 6
+
+
+def test_a_center_of_mass_that_cancels_exactly():
+    estimates = repeat(standard("3 - abs(u1)", dim=1), LS(direction="center_of_mass"), 10)
+    assert [estimate.pf for estimate in estimates] == pytest.approx([2 * Q(3)] * 10, rel=0.01)

@@ -95,11 +95,27 @@ def test_the_region_that_misleads_subset_simulation():
     assert_unbiased(repeat(standard("min(10 * (4 - u1), 6 - u2)"), SDIS(), 20), 3.1672e-5)
 
 
-def test_an_island_around_the_origin():
-    problem = Problem({"u": Normal(mean=0, std=1, size=4)}, "sum(u^2) - 0.05")
-    assert_unbiased(repeat(problem, SDIS(), 20), stats.chi2(4).cdf(0.05))
+def test_an_island_beside_the_origin():
+    problem = Problem({"u": Normal(mean=0.2, std=1, size=4)}, "sum(u^2) - 0.05")
+    assert_unbiased(repeat(problem, SDIS(), 20), stats.ncx2(4, 0.16).cdf(0.05))
 
 
 def test_a_noisy_model_is_doubted():
     problem = standard(lambda u1, seed: 2 - u1 + 0.3 * np.random.default_rng(seed).normal(), dim=1)
     assert reliab.estimate(problem, SDIS(samples=20)).status == "not_converged"
+
+
+@pytest.mark.parametrize(
+    "g", ["1 - exp(5 * (u1 - 3))", "where(u1 > 3, -1e6 * u1, 3 - u1)", "where(u1 > 3, 1e-5, 1) * (3 - u1)"]
+)
+def test_one_side_of_0_dwarfs_the_other(g):
+    assert_unbiased(repeat(standard(g), SDIS(samples=50), 12), Q(3))
+
+
+@pytest.mark.parametrize("variant", ["enhanced", "standard"])
+def test_the_origin_fails_in_many_variables(variant):
+    assert_unbiased(repeat(standard("-2 - u1", dim=20), SDIS(variant=variant), 12), Q(-2))
+
+
+def test_a_band_that_magnification_thins_out():
+    assert_unbiased(repeat(standard("(u1 - 2) * (u1 - 3)", dim=20), SDIS(), 12), Q(2) - Q(3))

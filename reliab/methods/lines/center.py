@@ -37,7 +37,7 @@ def center_of_mass_axis(
         radii = np.linalg.norm(u, axis=1)
         total += (u / radii[:, None]).sum(axis=0)
         closest = min(closest, u[np.argmin(radii)], key=lambda point: point @ point)
-    axis = yield from axis_along(total, at_origin, search)
+    axis = yield from axis_along(total if total.any() else closest, at_origin, search)
     # The centre of two regions may lie between them, where nothing fails.
     root = axis.nearest()
     if at_origin > 0 and (root is None or abs(root.t) > np.linalg.norm(closest) + 0.5):

@@ -31,6 +31,10 @@ class Rays:
     def take(self, rows: Array) -> "Rays":
         return Rays(self.directions[rows], self.low[rows], self.high[rows])
 
+    def end_before(self, radius: float) -> Array:
+        """Whether each ray has a failing stretch that ends before this radius."""
+        return np.asarray(((self.low < self.high) & (self.high < radius)).any(axis=1))
+
     def _shares(self, sigma: float) -> Array:
         return chi.between(self.directions.shape[1], self.low / sigma, self.high / sigma)
 

@@ -43,7 +43,7 @@ class RootLearner:
         self._roots = np.full((count, _MOST_POINTS), np.nan)  # after each of the sorted radii
         self._lines: dict[int, Line] = {}  # the rays that are left to the root finder
         sizes = np.abs([at_origin, np.sort(g)[count // 2]])
-        self._scale = float(sizes[np.isfinite(sizes)].max(initial=0)) or 1.0
+        self._scale = next((float(size) for size in sizes if 0 < size < np.inf), 1.0)
 
     @property
     def has_models(self) -> bool:
@@ -60,11 +60,21 @@ class RootLearner:
         while len(rows := rows[~np.isnan(wanted)]) and self._size[rows[0]] < _MOST_POINTS:
             wanted = yield from self._call(rows, wanted[~np.isnan(wanted)])
 
-        for row in np.flatnonzero(_rough(self._values) | (self._size == _MOST_POINTS)).tolist():
+        for row in np.flatnonzero(self._rough()).tolist():
             self._lines[row] = line = Line(0 * self._directions[row], self._directions[row])
             for t, g in np.transpose([self._radii[row], self._values[row]])[: self._size[row]].tolist():
                 line.add(t, g)
         yield from lockstep(refine(line, _ROUGH_TOLERANCE) for line in self._lines.values())
+
+    def _rough(self) -> Array:
+        """The rays that a smooth model does not describe, and that are left to the root finder."""
+        g, radii = np.sort(self._values, axis=1), np.sort(self._radii, axis=1)
+        plateau = (g[:, 1:] == g[:, :-1]).any(axis=1) | (self._values[:, 1:] == 0).any(axis=1)
+        # Where one side of 0 dwarfs the other, the model puts the root against a call, however far the next one is.
+        ordered = np.abs(np.take_along_axis(self._values, np.argsort(self._radii, axis=1), 1))
+        lopsided = np.maximum(ordered[:, 1:], ordered[:, :-1]) / 1e3 > np.minimum(ordered[:, 1:], ordered[:, :-1])
+        unsure = lopsided & (np.diff(radii) > 0.5) & (self._roots[:, :-1] < self._reach[:, None])
+        return np.asarray(np.isinf(g).any(axis=1) | plateau | unsure.any(axis=1) | (self._size == _MOST_POINTS))
 
     def stretches(self) -> Stretches:
         """The failing intervals of each ray, as far as they are known."""
@@ -135,12 +145,6 @@ def _learning(mean: Array, std: Array) -> Array:
     """Eq. 38: how far g may be expected to lie on the other side of 0."""
     z = np.minimum(np.abs(mean) / (std + 1e-150), 30)
     return np.asarray(std * (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z)))
-
-
-def _rough(values: Array) -> Array:
-    """The rays with an infinite value or a plateau, which a smooth model does not describe."""
-    g = np.sort(values, axis=1)
-    return np.asarray(np.isinf(g).any(axis=1) | (g[:, 1:] == g[:, :-1]).any(axis=1) | (values[:, 1:] == 0).any(axis=1))
 
 
 def _tamed(y: Array) -> Array:

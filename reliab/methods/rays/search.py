@@ -48,7 +48,7 @@ def _one_root(points: Array, g: Array, at_origin: float) -> Steps[Stretches]:
     return [line.failing() for line in lines]
 
 
-def has_second_roots(rays: Rays, sigma: float, rng: np.random.Generator) -> Steps[bool]:
-    """Whether points that the roots take for failing turn out safe. One may be a root's own error."""
+def roots_are_wrong(rays: Rays, sigma: float, rng: np.random.Generator) -> Steps[bool]:
+    """Whether points that the roots take for failing turn out safe, more often than their tolerance explains."""
     g = yield sigma * rays.take(rng.permutation(len(rays.low))[:_SPOT_CHECKS]).draw(sigma, rng)
-    return bool(np.count_nonzero(g > 0) > 1)
+    return bool(np.count_nonzero(g > 0) > len(g) / 5)
