@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from reliab import methods
     from reliab.api import estimate, load_journal, study
+    from reliab.dynamics.first_passage import FirstPassage
     from reliab.errors import InputError, ReliabError
     from reliab.methods.base import Estimate
     from reliab.modelfile.loader import load_problem
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 # Names are imported on first use, so that a worker or `reliab --help` pays only for what it needs.
 _HOMES = {
     "api": ("estimate", "load_journal", "study"),
+    "dynamics.first_passage": ("FirstPassage",),
     "errors": ("InputError", "ReliabError"),
     "methods.base": ("Estimate",),
     "modelfile.loader": ("load_problem",),
@@ -45,6 +47,7 @@ __all__ = [
     "Beta",
     "Estimate",
     "Exponential",
+    "FirstPassage",
     "Gamma",
     "Gumbel",
     "InputError",

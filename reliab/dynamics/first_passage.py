@@ -1,100 +1,116 @@
-"""The first passage of an uncertain linear system under white noise, as a problem with two forms."""
+"""The first passage of an uncertain linear system under a Gaussian load, as a problem."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtri_exp
 
 from reliab.dynamics.au_beck import log_first_passage
-from reliab.dynamics.linear import convolve, impulse_response, state_space
+from reliab.dynamics.load import Excitation, Load
+from reliab.dynamics.response import Response
+from reliab.dynamics.rice import log_out_crossing
+from reliab.dynamics.system import SUPPLIED, response_of
 from reliab.errors import InputError, under
 from reliab.numerics.arrays import Array, Seeds
+from reliab.problem.calls import Program, ProgramSettings
 from reliab.problem.families import Normal
 from reliab.problem.function import Function
-from reliab.problem.inputs import MAX_DIMENSION, Correlation, Inputs
+from reliab.problem.inputs import Correlation, Inputs
 from reliab.problem.problem import Problem
 from reliab.problem.quantity import Quantity
-from reliab.validation import Count, Positive, Settings, check
+from reliab.validation import Count, Positive, check
 
 Form = Literal["auto", "full", "conditional"]
+Barrier = Literal["single", "double"]
 
 LOAD, AUXILIARY = "xi", "u_z"  # the inputs that each form adds to the system's
 
 
-@dataclass(frozen=True, kw_only=True)
-class WhiteNoise(Settings):
-    """f(t_i) = sqrt(intensity / step) xi_i at t = 0, step, ..., duration, with standard normal xi."""
+@dataclass(frozen=True)
+class _Passage:
+    system: Function | Program
+    load: Excitation
+    threshold: float
+    double_sided: bool
+    samples: int
 
-    intensity: Positive
-    duration: Positive
-    step: Positive
+    def response(self, x: Array) -> Response:
+        """One dynamic analysis."""
+        return response_of(self.system.at_point(x[0], 0), self.load)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        steps = self.duration / self.step
-        if not 1 <= steps < MAX_DIMENSION or abs(steps - round(steps)) > 1e-6:
-            raise InputError(f"duration must be a whole number of steps, below {MAX_DIMENSION:,}; got {steps:g}.")
-
-    @property
-    def count(self) -> int:
-        return round(self.duration / self.step) + 1
+    def log_probability(self, x: Array, seeds: Seeds) -> float:
+        rng = np.random.default_rng(seeds[0])
+        return log_first_passage(self.response(x), self.threshold, self.double_sided, self.samples, rng)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Passage(Settings):
-    load: WhiteNoise
-    threshold: Positive
-    barrier: Literal["single", "double"] = "single"
-    conditional_samples: Count = 20  # Au and Beck's samples in one call of the conditional form
+class _Analysis(Quantity):
+    def __init__(self, inputs: Inputs, passage: _Passage) -> None:
+        self.inputs, self._passage = inputs, passage
+        self.program = passage.system if isinstance(passage.system, Program) else None
 
 
-class _Form(Quantity):
-    def __init__(self, inputs: Inputs, system: Function, passage: Passage) -> None:
-        self.inputs, self._system, self._passage = inputs, system, passage
-
-    def _kernel(self, x: Array) -> Array:
-        """The response at each step to a unit value of the first load variable."""
-        load = self._passage.load
-        response = impulse_response(*state_space(self._system.at_point(x, 0)), load.step, load.count)
-        return np.asarray(np.sqrt(load.intensity * load.step) * response)
-
-
-class FullForm(_Form):
+class FullForm(_Analysis):
     """g = threshold - the largest response, of the system's inputs and every load variable."""
 
     def compute(self, x: Array, seeds: Seeds) -> float:
-        h = convolve(self._kernel(x[0]), x[:, self.inputs.columns[LOAD]])
-        return float(self._passage.threshold - np.max(np.abs(h) if self._passage.barrier == "double" else h))
+        response = self._passage.response(x)
+        h = response.to(x[:, self.inputs.columns[LOAD]].reshape(1, *response.kernels.shape))
+        return float(self._passage.threshold - np.max(np.abs(h) if self._passage.double_sided else h))
 
 
-class ConditionalForm(_Form):
+class ConditionalForm(_Analysis):
     """g = u_z - Phi^-1(P[failure | the system's inputs]): Eq. 27 of Papaioannou and Straub (2021)."""
 
     stochastic = True
 
     def compute(self, x: Array, seeds: Seeds) -> float:
+        return float(x[0, -1] - ndtri_exp(np.minimum(self._passage.log_probability(x, seeds), 0)))
+
+
+class OutCrossing(_Analysis):
+    """Minus the log of Rice's approximation of that probability. Like g, it falls towards failure."""
+
+    def compute(self, x: Array, seeds: Seeds) -> float:
         passage = self._passage
-        log_p = log_first_passage(
-            self._kernel(x[0]),
-            passage.threshold,
-            passage.barrier == "double",
-            passage.conditional_samples,
-            np.random.default_rng(seeds[0]),
-        )
-        return float(x[0, -1] - ndtri_exp(np.minimum(log_p, 0)))
+        return -log_out_crossing(passage.response(x), passage.threshold, passage.double_sided)
+
+
+class Sampled(_Analysis):
+    """Minus the log of Au and Beck's estimate of it."""
+
+    stochastic = True
+
+    def compute(self, x: Array, seeds: Seeds) -> float:
+        return -self._passage.log_probability(x, seeds)
 
 
 class FirstPassage(Problem):
-    """The probability that the response of `system`, a function of the inputs, ever reaches the threshold."""
+    """The probability that the response of an uncertain linear system, at rest at t = 0, ever reaches a threshold.
+
+    Args:
+        inputs: The system's uncertain parameters, as for `Problem`.
+        system: A function of them that returns a mapping of `mass`, `damping`, `stiffness`, `force` and `response`,
+            or of `impulse_response`; or a `Solver` with that output.
+        load: A mapping of `intensity`, `duration` and `step`, and optionally `envelope`, `filters` and `components`.
+        threshold: Failure is a response of at least this.
+        barrier: "double" if the response's absolute value counts.
+        conditional_samples: Au and Beck's load samples for each analysis of the system.
+        form: The limit state that general methods get.
+
+    The other arguments are those of `Problem`.
+    """
 
     def __init__(
         self,
         inputs: Mapping[str, Any],
-        system: Callable[..., Any],
-        passage: Passage,
+        system: Callable[..., Any] | ProgramSettings,
         *,
+        load: Mapping[str, Any],
+        threshold: float,
+        barrier: Barrier = "single",
+        conditional_samples: int = 20,
         form: Form = "auto",
         correlation: Correlation | None = None,
         parameters: Mapping[str, Any] | None = None,
@@ -103,22 +119,47 @@ class FirstPassage(Problem):
     ) -> None:
         self._define(inputs, correlation, parameters, reference, name)
         self._form: Form = check(Form, form, "form")
-        with under("first_passage", "system"):
-            function = Function(system, self._inputs, self._parameters)
-            if function.stochastic:
-                raise InputError("the system cannot take a seed. Make what is random in it an input.")
         for taken in {LOAD, AUXILIARY} & set(inputs):
             raise InputError("a first-passage model keeps this name for its load. Rename it.", ("inputs", taken))
+        with under("load"):
+            excitation = Excitation(Load.from_mapping(load), self._parameters)
+        with under("system"):
+            bound = self._bind(system)
+        passage = _Passage(
+            bound,
+            excitation,
+            check(Positive, threshold, "threshold"),
+            check(Barrier, barrier, "barrier") == "double",
+            check(Count, conditional_samples, "conditional_samples"),
+        )
 
-        def extended(**added: Normal) -> Inputs:
-            return Inputs(self._inputs.marginals | added, self._inputs.correlation)
+        def extended(name: str, size: int | None) -> Inputs:
+            return Inputs(self._inputs.marginals | {name: Normal(mean=0, std=1, size=size)}, self._inputs.correlation)
 
-        full = extended(**{LOAD: Normal(mean=0, std=1, size=passage.load.count)})
-        conditional = extended(**{AUXILIARY: Normal(mean=0, std=1)})
-        self._quantities["full"] = FullForm(full, function, passage)
-        self._quantities["conditional"] = ConditionalForm(conditional, function, passage)
-        self._definition["first_passage"] = asdict(passage)
-        self._code = system
+        self._quantities = {
+            "full": FullForm(extended(LOAD, excitation.components * excitation.count), passage),
+            "conditional": ConditionalForm(extended(AUXILIARY, None), passage),
+            "rice": OutCrossing(self._inputs, passage),
+            "au_beck": Sampled(self._inputs, passage),
+        }
+        self._definition["first_passage"] = {
+            "load": excitation.description,
+            "threshold": passage.threshold,
+            "barrier": barrier,
+            "conditional_samples": passage.samples,
+        }
+
+    def _bind(self, system: Callable[..., Any] | ProgramSettings) -> Function | Program:
+        bound: Function | Program
+        if isinstance(system, ProgramSettings):
+            bound = self._program = system._bind(self._inputs, self._parameters)
+            if bound.outputs is not None and SUPPLIED not in bound.outputs:
+                raise InputError(f"the solver needs an output named {SUPPLIED}, with take: all.")
+        else:
+            bound, self._code = Function(system, self._inputs, self._parameters), system
+        if bound.stochastic:
+            raise InputError("the system cannot take a seed. Make what is random in it an input.")
+        return bound
 
     def _limit_state(self, few_variables: bool) -> str:
         if self._form == "auto":

@@ -22,6 +22,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import dask.config
 from dask.utils import key_split
 from distributed import Client, Future, KilledWorker, LocalCluster
 
@@ -200,7 +201,8 @@ class _Runner:
         (owners, payloads, requests), self._outbox = zip(*self._outbox, strict=True), []
         keys = [(self._name, next(self._numbers)) for _ in owners]
         try:
-            futures = self._client.map(operator.call, payloads, requests, key=keys)
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):  # they are points
+                futures = self._client.map(operator.call, payloads, requests, key=keys)
         except Exception as error:
             raise _lost(error) from None
         for future, owner in zip(futures, owners, strict=True):

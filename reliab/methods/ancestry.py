@@ -16,17 +16,27 @@ from reliab.numerics.intervals import exact_interval
 _FEWEST_FAMILIES = 2.5
 
 
-def from_families(pf: float, ancestors: Array, weights: Array | None, founders: int, paper_cov: float) -> Estimate:
-    """`ancestors` gives each final sample's founder. `paper_cov` takes levels for independent, and is the floor."""
+def kinship(ancestors: Array, weights: Array | None = None) -> float:
+    """The chance that two samples are of one family. `ancestors` gives each sample's founder."""
     shares = np.bincount(ancestors, weights)
-    shares = shares[shares > 0] / shares.sum()
-    same = float(shares @ shares)  # the chance that two final samples are of one family
+    return float(shares @ shares / shares.sum() ** 2)
+
+
+def from_families(
+    pf: float, ancestors: Array, weights: Array | None, founders: int, paper_cov: float, thinning: float = 1.0
+) -> Estimate:
+    """`paper_cov` takes levels for independent, and is the floor.
+
+    `thinning` is the factor by which resampling alone has lowered 1 - kinship. That part is no error of pf.
+    """
+    same = kinship(ancestors, weights)
     details = {"paper_cov": paper_cov, "families": 1 / same}
     if pf >= 1:
         low = min(exact_interval(founders, founders)[0], 1 - 2 * paper_cov)
         return Estimate(1.0, paper_cov, (max(low, 0.0), 1.0), details=details)
     # pf^2 (1 - same) is nearly unbiased for the true pf^2. Where one family is left, that says no more than "large".
-    cov = max(math.sqrt(max(same - 1 / founders, 0) / max(1 - same, 0.2)), paper_cov)
+    unrelated = (1 - same) / max(thinning, 0.5)
+    cov = max(math.sqrt(max(1 - unrelated - 1 / founders, 0) / max(unrelated, 0.2)), paper_cov)
     spread = math.sqrt(math.log1p(cov**2))
     t = float(stdtrit(max(1 / same - 1, 2), 0.975))
     # Most runs of an unbiased, skewed estimator fall short, so the truth more often lies above.

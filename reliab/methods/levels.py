@@ -12,6 +12,7 @@ from reliab.methods.base import Estimate
 from reliab.numerics.arrays import Array, Steps
 from reliab.numerics.chains import Kernel
 from reliab.numerics.intervals import exact_interval
+from reliab.numerics.weights import resample
 
 _PLATEAU_ROUNDS = 10  # times `samples`, that one level may spend on finding its way off a plateau
 
@@ -111,7 +112,7 @@ class Descent:
     def spread_failures(self, count: int) -> Array:
         """So many of them, each equally likely, and spread evenly over the chains."""
         rows = self.failures[np.argsort(self.levels[-1].chain[self.failures], kind="stable")]
-        return np.asarray(rows[((self._rng.random() + np.arange(count)) * len(rows) / count).astype(int)])
+        return np.asarray(rows[resample(np.ones(len(rows)), count, self._rng)])
 
     def probability(self) -> float:
         last = self.levels[-1]

@@ -22,6 +22,7 @@ from reliab.methods.rays.search import find_roots, roots_are_wrong
 from reliab.methods.subset import Subset
 from reliab.numerics.arrays import Array, magnified
 from reliab.numerics.chains import ShapedSampling
+from reliab.numerics.weights import resample
 from reliab.validation import Count, Positive
 
 _MOST_LEVELS = 100
@@ -92,7 +93,7 @@ class SDIS(Method):
                 weights = level.weights(sigma)
                 probability *= float(weights.mean())  # step 5, Eq. 24
 
-                parents = _resample(weights, rng)  # step 6
+                parents = resample(weights, len(weights), rng)  # step 6
                 known, ancestors = rays.take(parents), ancestors[parents]
                 u, g = known.draw(sigma, rng), np.full(len(u), np.nan)  # a chain has a value once it has moved
                 kernel.begin()
@@ -101,7 +102,7 @@ class SDIS(Method):
                     u, g, _ = yield from magnified(kernel.step(u, g, 0.0, rng), sigma)
             if not wrong and (weights := level.weights(1)).max() > _TINY:
                 with suppress(CallFailed):
-                    wrong = yield from roots_are_wrong(rays.take(_resample(weights, rng)), 1, rng)
+                    wrong = yield from roots_are_wrong(rays.take(resample(weights, len(weights), rng)), 1, rng)
 
         estimate = _estimate(first, levels)
         if len(levels) == _MOST_LEVELS:
@@ -130,12 +131,6 @@ class SDIS(Method):
         if excess(least) <= target / 4:  # a whole level for the last small step would gain next to nothing
             return least
         return float(brentq(excess, least, level.sigma, xtol=1e-4)) if excess(level.sigma) < 0 else least
-
-
-def _resample(weights: Array, rng: np.random.Generator) -> Array:
-    """Systematic: each is drawn in proportion to its weight, with the least noise."""
-    sums = np.cumsum(weights)
-    return np.asarray(np.searchsorted(sums, sums[-1] * (rng.random() + np.arange(len(sums))) / len(sums), "right"))
 
 
 def _cov(weights: Array) -> float:

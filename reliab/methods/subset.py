@@ -5,7 +5,6 @@ probabilities (their Eq. 2).
 """
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -14,17 +13,14 @@ from pydantic import Field
 
 from reliab.errors import InputError
 from reliab.methods.ancestry import from_families
-from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Method, Space
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Method, Space
 from reliab.methods.levels import Descent, Level, not_reached
-from reliab.numerics import chi
-from reliab.numerics.arrays import Steps
+from reliab.methods.missed import cross_checked
 from reliab.numerics.chains import ConditionalSampling, ModifiedMetropolis
 from reliab.numerics.intervals import exact_interval
 from reliab.validation import Count, Several
 
 _FEWEST_CHAINS = 5
-_PROBES = 100
-_MOST_PROBED = 20  # variables; with more, the probes would hit nothing
 _CURVE = 10 ** -np.arange(0, 8, 0.1)  # the shares of a level at which the exceedance curve is kept
 
 
@@ -74,26 +70,7 @@ class Subset(Method):
         except BudgetExhausted:
             return _estimate(descent, cut_short=True)
         estimate = _estimate(descent, cut_short=False)
-        if self.checks and space.dim <= _MOST_PROBED:
-            with suppress(BudgetExhausted, CallFailed):
-                return (yield from _cross_checked(estimate, space.dim, rng))
-        return estimate
-
-
-def _cross_checked(estimate: Estimate, dim: int, rng: np.random.Generator) -> Steps[Estimate]:
-    """Sample the space outside a sphere so large that, if the interval holds, two failures are a chance in 200."""
-    outside = max(10 * _PROBES * estimate.interval[1], 1e-15)
-    if outside > 0.01:  # the first level has done as much
-        return estimate
-    u = rng.standard_normal((_PROBES, dim))
-    radii = chi.beyond(dim, outside * (1 - rng.random(_PROBES)))
-    failures = np.count_nonzero((yield u * (radii / np.linalg.norm(u, axis=1))[:, None]) <= 0)
-    if failures < 2:
-        return estimate
-    return replace(estimate, interval=(estimate.interval[0], 1.0), status="ok")._doubted(
-        "The chains have missed a failure region: a check in all directions puts pf at "
-        f"{outside * failures / _PROBES:.1g} or more. Use sdis."
-    )
+        return (yield from cross_checked(estimate, space.dim, rng)) if self.checks else estimate
 
 
 def _estimate(descent: Descent, cut_short: bool) -> Estimate:

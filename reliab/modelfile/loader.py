@@ -27,6 +27,7 @@ class _ModelFile(Settings):
     inputs: dict[str, Any]
     correlation: list[Any] | None = None
     parameters: dict[str, Any] | None = None
+    choices: dict[str, list[Any]] | None = None
     limit_state: Any = None
     python: str | None = None
     vectorized: bool = False
@@ -36,6 +37,15 @@ class _ModelFile(Settings):
     form: str = "auto"
     references: list[Any] | None = None
     description: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FirstPassage(Settings):
+    system: str | None = None
+    load: Any
+    threshold: Any
+    barrier: Any = "single"
+    conditional_samples: Any = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +119,8 @@ def _parameter(name: str, value: Any, original: _ModelFile) -> Any:
             raise InputError(f"'{value}' is not a number. Write decimals with a point: 1.5.")
         if value is None or (isinstance(value, float) and math.isnan(value)):
             raise InputError("has no value.")
+        if (choices := (original.choices or {}).get(name)) and value not in choices:
+            raise InputError(unknown("choice", value, map(str, choices)))
         if isinstance(value, str | bool) and type((original.parameters or {})[name]) in (int, float):
             return check(Number, value)
     return value
@@ -147,8 +159,8 @@ def _build(file: _ModelFile, path: Path, parameters: dict[str, Any], reference: 
         if not (found.is_file() and os.access(found, os.R_OK)):
             raise InputError(f"cannot read {found}.", ("files", row))
     if file.first_passage is not None:
-        if file.python or file.solver or file.limit_state is not None or file.vectorized:
-            raise InputError("takes the place of python, solver, vectorized and limit_state.", ("first_passage",))
+        if file.python or file.limit_state is not None or file.vectorized:
+            raise InputError("takes the place of python, vectorized and limit_state.", ("first_passage",))
         return _first_passage(file, path.parent, files, inputs, common)
     if file.form != "auto":
         raise InputError("only a first_passage model has a choice of forms.", ("form",))
@@ -188,15 +200,24 @@ def _solver(given: dict[str, Any], folder: Path) -> Any:
 def _first_passage(
     file: _ModelFile, folder: Path, files: list[Path], inputs: dict[str, Marginal], common: dict[str, Any]
 ) -> Problem:
-    from reliab.dynamics.first_passage import FirstPassage, Passage
+    from reliab.dynamics.first_passage import FirstPassage
 
-    given = dict(file.first_passage or {})
     with under("first_passage"):
-        with under("system"):
-            system = PythonFile(check(str, given.pop("system", "")), folder, files)
-        words = {"barrier": given.pop("barrier")} if "barrier" in given else {}
-        passage = Passage.from_mapping(_numbers(given, common["parameters"]) | words)
-    return FirstPassage(inputs, system, passage, form=file.form, **common)  # type: ignore[arg-type]
+        given = vars(_FirstPassage.from_mapping(file.first_passage)).copy()
+        system = given.pop("system")
+        if (system is None) == (file.solver is None):
+            raise InputError("needs either a system, such as frame.py:frame, or a solver beside it.")
+        given = _numbers(given, common["parameters"], but=("barrier", "envelope", "type"))
+    with under(*(("solver",) if system is None else ("first_passage", "system"))):
+        system = _solver(file.solver or {}, folder) if system is None else PythonFile(system, folder, files)
+    try:
+        return FirstPassage(inputs, system, **given, form=file.form, **common)  # type: ignore[arg-type]
+    except InputError as error:
+        if error.key[:1] == ("system",) and file.solver is not None:
+            raise InputError(error.message, ("solver", *error.key[1:])) from None
+        if error.key and error.key[0] in ("system", *given):
+            raise InputError(error.message, ("first_passage", *error.key)) from None
+        raise
 
 
 def _marginal(entry: Any, parameters: dict[str, Any]) -> Marginal:
@@ -224,16 +245,16 @@ def _marginal(entry: Any, parameters: dict[str, Any]) -> Marginal:
     return Scipy(family(**{key: check(float, value, key) for key, value in given.items()}), **options)
 
 
-def _numbers(value: Any, parameters: dict[str, Any]) -> Any:
-    """`value` with each text in it evaluated as an expression of the parameters."""
+def _numbers(value: Any, parameters: dict[str, Any], but: tuple[str, ...] = ()) -> Any:
+    """`value` with each text in it evaluated as an expression of the parameters, `but` under these keys."""
     if isinstance(value, str):
         return float(Expression(value)(constants(parameters))[0])
     if isinstance(value, list):
-        return [_numbers(item, parameters) for item in value]
+        return [_numbers(item, parameters, but) for item in value]
     if isinstance(value, dict):
         numbers = {}
         for key, item in value.items():
             with under(key):
-                numbers[key] = _numbers(item, parameters)
+                numbers[key] = item if key in but else _numbers(item, parameters, but)
         return numbers
     return value

@@ -18,6 +18,7 @@ SETTINGS = {
     "mc": {"samples": 200_000},
     **{name: {"samples": 30} for name in ("ls", "als", "cls")},
     "subset": {"samples": 2000},
+    "ice": {"samples": 500},
 }
 RUNS = 12
 
@@ -26,11 +27,14 @@ STALLS = {
     "mc": ({"samples": 2000, "target_cov": 0.01}, "2 - u1"),
     **dict.fromkeys(("ls", "als", "cls"), ({}, "min(10 * (4 - u1), 6 - u2)")),
     "subset": ({}, "min(10 * (4 - u1), 6 - u2)"),
+    "ice": ({"max_levels": 3}, "3 - u1"),
+    "sis": ({"max_levels": 3}, "3 - u1"),
     "sdis": ({"variant": "standard"}, "(u1 - 3) * (u1 - 3.5)"),
 }
 
 
-@pytest.fixture(params=METHODS)
+# `ceis` takes only first-passage problems, and keeps the same promises in test_ceis.py.
+@pytest.fixture(params=[name for name in METHODS if name != "ceis"])
 def method(request):
     return METHODS[request.param](**SETTINGS.get(request.param, {}))
 
@@ -224,6 +228,7 @@ def test_bad_settings_are_refused(method):
             type(method)(samples=bad)
 
 
-def test_the_config_file_holds_the_defaults(method):
-    settings = yaml.safe_load((CONF / "method" / f"{method.name}.yaml").read_text())
-    assert settings == {"name": method.name, **dataclasses.asdict(type(method)())}
+@pytest.mark.parametrize("name", METHODS)
+def test_the_config_file_holds_the_defaults(name):
+    settings = yaml.safe_load((CONF / "method" / f"{name}.yaml").read_text())
+    assert settings == {"name": name, **dataclasses.asdict(METHODS[name]())}

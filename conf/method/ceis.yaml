@@ -1,0 +1,7 @@
+name: ceis
+samples: 250
+target_cov: null
+density: auto
+components: 10
+weight_cov: 1.5
+max_levels: 50

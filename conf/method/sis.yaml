@@ -1,0 +1,9 @@
+name: sis
+samples: 1000
+density: auto
+components: 10
+weight_cov: 1.5
+max_levels: 50
+chain_length: 10
+kernel: auto
+checks: true

@@ -1,0 +1,38 @@
+"""The response of a known system as a linear function of the load variables: h_k = r_k . xi (Eq. 3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliab.dynamics.linear import convolve
+from reliab.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Response:
+    kernels: Array  # (load components, steps): the response to a unit value of a component's first variable
+    envelope: Array | None = None
+
+    def to(self, xi: Array) -> Array:
+        """The histories (n, steps) under the load variables (n, components, steps), in their precision."""
+        loads = xi if self.envelope is None else xi * self.envelope.astype(xi.dtype)
+        histories = convolve(self.kernels[0], loads[:, 0])
+        for component in range(1, len(self.kernels)):
+            histories += convolve(self.kernels[component], loads[:, component])
+        return histories
+
+    def gradient(self, step: int) -> Array:
+        """r_k, up to its last entry that is not 0."""
+        return self.kernels[:, step::-1] * (1 if self.envelope is None else self.envelope[: step + 1])
+
+    def std(self) -> Array:
+        """|r_k| at every step."""
+        return np.asarray(np.sqrt(variances(np.sum(self.kernels**2, axis=0)[None], self.envelope)[0].clip(0)))
+
+
+def variances(products: Array, envelope: Array | None) -> Array:
+    """For each row, the product of two kernels: the covariance of their responses at every step."""
+    if envelope is None:
+        return np.cumsum(products, axis=1)
+    sums = convolve(envelope**2, products)
+    return np.where(np.abs(sums) < 1e-13 * np.abs(sums).max(axis=1, keepdims=True), 0, sums)  # the FFT's rounding

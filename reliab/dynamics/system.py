@@ -1,0 +1,84 @@
+"""From what a user's system gives, matrices or an impulse response, to its response to the load."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from reliab.dynamics.linear import convolve, impulse_response
+from reliab.dynamics.load import Excitation
+from reliab.dynamics.response import Response
+from reliab.errors import BadReturn, unknown
+from reliab.numerics.arrays import Array
+
+SUPPLIED = "impulse_response"
+_MATRICES = ("mass", "damping", "stiffness")
+_KEYS = (*_MATRICES, "force", "response", "velocity")
+
+
+def response_of(system: Any, load: Excitation) -> Response:
+    if isinstance(system, Mapping) and SUPPLIED in system and not any(key in system for key in _MATRICES):
+        kernels = _filtered(_numbers(system, SUPPLIED), load)
+    else:
+        a, forces, c = state_space(system, load.components)
+        kernels = np.array([impulse_response(*in_series(a, b, c, load), load.step, load.count) for b in forces])
+    return Response(load.impulse * kernels, load.envelope)
+
+
+def state_space(system: Any, components: int = 1) -> tuple[Array, Array, Array]:
+    """A, each load's b, and c of z' = A z + b f, h = c z, for M x'' + C x' + K x = force f (Eq. 1)."""
+    if not isinstance(system, Mapping) or not all(key in system for key in _MATRICES):
+        raise BadReturn(f"the system must map {', '.join(_MATRICES)}, or {SUPPLIED}; got {reprlib.repr(system)}.")
+    for key in system:
+        if key not in _KEYS:
+            raise BadReturn("the system has an " + unknown("key", key, _KEYS))
+    mass, damping, stiffness = (np.atleast_2d(_numbers(system, key)) for key in _MATRICES)
+    n = len(mass)
+    force = _numbers(system, "force", 1)
+    force = force[:, None] if force.ndim == 1 else force
+    response = _numbers(system, "response", [0] * n if "velocity" in system else 1)
+    velocity = _numbers(system, "velocity", [0] * n)
+    if not (mass.shape == damping.shape == stiffness.shape == (n, n) and response.shape == velocity.shape == (n,)):
+        raise BadReturn(f"the system needs three {n} x {n} matrices, and a response of length {n}.")
+    if force.shape != (n, components):
+        raise BadReturn(f"the system's force needs {n} rows, and a column for each of {components} load component(s).")
+    a, b = np.eye(2 * n, k=n), np.zeros((components, 2 * n))
+    inverse = 1 / mass if n == 1 and mass.all() else np.linalg.inv(mass)
+    a[n:, :n], a[n:, n:], b[:, n:] = -inverse @ stiffness, -inverse @ damping, (inverse @ force).T
+    return a, b, np.concatenate([response, velocity])
+
+
+def _numbers(system: Mapping[str, Any], key: str, default: Any = None) -> Array:
+    value = system.get(key, default)
+    try:
+        return np.atleast_1d(np.asarray(value.toarray() if hasattr(value, "toarray") else value, dtype=float))
+    except (TypeError, ValueError):
+        raise BadReturn(f"the system's {key} must be an array of numbers; got {reprlib.repr(value)}.") from None
+
+
+def in_series(a: Array, b: Array, c: Array, load: Excitation) -> tuple[Array, Array, Array]:
+    """The system behind the load's filter."""
+    if load.filter is None:
+        return a, b, c
+    (filter_a, filter_b, filter_c, direct), n = load.filter, len(b)
+    both = np.zeros((n + len(filter_b),) * 2)
+    both[:n, :n], both[:n, n:], both[n:, n:] = a, b[:, None] * filter_c, filter_a
+    return both, np.concatenate([direct * b, filter_b]), np.concatenate([c, 0 * filter_b])
+
+
+def _filtered(kernels: Array, load: Excitation) -> Array:
+    """A supplied impulse response behind the load's filter, by the trapezoidal rule."""
+    if kernels.shape not in ((load.components, load.count), (load.components * load.count,)):
+        each = f" for each of {load.components} load components" * (load.components > 1)
+        raise BadReturn(
+            f"{SUPPLIED} needs {load.count:,} values{each}, at t = 0, {load.step:g}, ...; got shape {kernels.shape}."
+        )
+    kernels = kernels.reshape(load.components, load.count)
+    if load.filter is None:
+        return kernels
+    a, b, c, direct = load.filter
+    own = impulse_response(a, b, c, load.step, load.count) if len(b) else np.zeros(load.count)
+    return np.asarray(
+        direct * kernels + load.step * (convolve(own, kernels) - (own[0] * kernels + kernels[:, :1] * own) / 2)
+    )

@@ -1,0 +1,98 @@
+"""The estimate of any importance sampler, and its rule for when to stop."""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from reliab.methods.base import BudgetExhausted, Estimate, Request
+from reliab.numerics.arrays import Array
+from reliab.numerics.densities import Density
+from reliab.numerics.intervals import mean_interval
+from reliab.numerics.weights import effective_size, log_mean, normalised
+
+Drawing = Generator[Array | Request, Array, Array]  # ends with the log of each sample's term
+
+_LOOK, _WINDOW = 100, 25  # M0 and m0 of Kanjilal, Papaioannou and Straub's Algorithm 2
+_MOST_SAMPLES = 200_000  # for a target
+_BATCH_NUMBERS = 2**21
+_COLLAPSED = 10  # effective samples
+
+
+def failure_terms(density: Density, count: int, rng: np.random.Generator) -> Drawing:
+    """The weights of so many samples where they fail, and 0 elsewhere."""
+    u = density.sample(count, rng)
+    return np.where((yield u) <= 0, -density.log_ratio(u), -np.inf)
+
+
+@dataclass
+class Terms:
+    """Independent terms whose mean is pf."""
+
+    draw: Callable[[int], Drawing]
+    dim: int
+    log: Array = field(default_factory=lambda: np.empty(0))
+
+    def add(self, count: int) -> Generator[Array | Request, Array, bool]:
+        """So many more, or as many as the budget allows; then False."""
+        whole = True
+        while count > 0:
+            size = min(count, max(1, _BATCH_NUMBERS // self.dim))
+            try:
+                self.log = np.append(self.log, (yield from self.draw(size)))
+                count -= size
+            except BudgetExhausted as budget:
+                count, whole = min(budget.remaining, size - 1), False
+        return whole
+
+    def complete(self, samples: int, target_cov: float | None) -> Generator[Array | Request, Array, Estimate]:
+        """The estimate from so many terms; or, with a target, from as many as that takes."""
+        if target_cov is None:
+            yield from self.add(samples - len(self.log))
+            return mean_of(self.log)
+        while (excess := (_recent_cov(self.log) / target_cov) ** 2 - 1) > 0:
+            if len(self.log) >= (_MOST_SAMPLES if np.isfinite(self.log).any() else max(samples, 1000)):
+                estimate = mean_of(self.log)
+                return estimate._doubted(
+                    f"The CoV is above the target of {target_cov:g} after {len(self.log):,} samples."
+                )
+            # Half of what seems to be missing, so that a cluster gets wide batches and little is overshot.
+            if not (yield from self.add(_LOOK * max(1, int(len(self.log) * min(excess, 2) / 2 / _LOOK)))):
+                break
+        return mean_of(self.log)
+
+
+def _recent_cov(log_terms: Array) -> float:
+    """The CoV, or its mean over the last few sample sizes if that is larger (Algorithm 2, steps 18-20)."""
+    if len(log_terms) < _LOOK or effective_size(log_terms[:-_WINDOW]) == 0:
+        return math.inf
+    terms, n = normalised(log_terms), np.arange(len(log_terms))[-_WINDOW:] + 1
+    sums, squares = np.cumsum(terms)[-_WINDOW:], np.cumsum(terms**2)[-_WINDOW:]
+    covs = np.sqrt(np.maximum(n * squares / np.maximum(sums**2, 1e-200) - 1, 0) / (n - 1))
+    return float(max(covs.mean(), covs[-1]))
+
+
+def mean_of(log_terms: Array) -> Estimate:
+    count, size = len(log_terms), effective_size(log_terms)
+    if count < 2:
+        return Estimate()
+    if size == 0:
+        warning = f"None of {count:,} importance samples failed. Try another method."
+        return Estimate(0.0, math.inf, (0.0, 1.0), "no_failure_found", (warning,))
+    pf, deviations = math.exp(min(log_mean(log_terms), 0)), normalised(log_terms) - 1 / count
+    scatter = float(deviations @ deviations)
+    variance = scatter * count / (count - 1) + 1e-24
+    wobble = float(np.sum(deviations**4)) - scatter**2 / count  # where few terms make up the variance
+    freedom = min(count - 1, max(1, 2 * variance**2 / wobble) if wobble > 0 else count)
+    cov = math.sqrt(variance)
+    low, high = mean_interval(pf, cov, freedom, float(np.sum(deviations**3)) / variance**1.5)
+    unseen = 3 / count  # however well the terms agree, such a share may be unlike them
+    interval = max(0.0, min(low, pf * (1 - max(unseen, 2 * cov * (pf > 0.5))))), min(1.0, max(high, pf * (1 + unseen)))
+    estimate = Estimate(pf, cov, interval, details={"effective_samples": size})
+    if size < min(max(_COLLAPSED, 0.02 * np.isfinite(log_terms).sum()), 100):
+        estimate = replace(estimate, interval=(interval[0], 1.0))._doubted(
+            f"The weights have collapsed: {count:,} samples are worth {size:.1f}, and pf may be far higher. "
+            "Use more samples, or another method."
+        )
+    return estimate
