@@ -22,6 +22,10 @@ def log_first_passage(
         return np.nan
     if largest <= 1e-100 * threshold:
         return -np.inf
+    if largest > 100 * threshold:  # as in an unstable system: failure is common, and single precision too coarse
+        h = response.to(rng.standard_normal((min(samples, _GROUP), *response.kernels.shape)))
+        with np.errstate(divide="ignore"):
+            return float(np.log(np.mean((np.abs(h) if double_sided else h).max(axis=1) >= threshold)))
     # From here the unit is the largest sigma. Single precision is then safe: its rounding only blurs the
     # threshold by 1e-6, and it nearly halves the time of the FFT.
     peak = 1 if response.envelope is None else np.abs(response.envelope).max()

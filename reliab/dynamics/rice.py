@@ -19,7 +19,7 @@ def log_out_crossing(response: Response, threshold: float, double_sided: bool) -
     rates = np.diff(kernels, prepend=0, append=2 * kernels[:, -1:] - kernels[:, -2:-1])
     rates = (rates[:, 1:] + rates[:, :-1]) / 2  # for each step, not each second
     stride = max(1, kernels.shape[1] // _INSTANTS)
-    starts = np.arange(0, kernels.shape[1] - 1, stride)
+    starts = np.arange(0, kernels.shape[1], stride)
     products = np.add.reduceat(np.sum([kernels**2, rates**2, kernels * rates], axis=1), starts, axis=1)
     if envelope is not None:
         envelope = np.sqrt(np.add.reduceat(envelope**2, starts) / stride)

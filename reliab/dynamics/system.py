@@ -11,6 +11,7 @@ from reliab.dynamics.load import Excitation
 from reliab.dynamics.response import Response
 from reliab.errors import BadReturn, unknown
 from reliab.numerics.arrays import Array
+from reliab.problem.calls import CallError
 
 SUPPLIED = "impulse_response"
 _MATRICES = ("mass", "damping", "stiffness")
@@ -18,11 +19,16 @@ _KEYS = (*_MATRICES, "force", "response", "velocity")
 
 
 def response_of(system: Any, load: Excitation) -> Response:
-    if isinstance(system, Mapping) and SUPPLIED in system and not any(key in system for key in _MATRICES):
-        kernels = _filtered(_numbers(system, SUPPLIED), load)
-    else:
-        a, forces, c = state_space(system, load.components)
-        kernels = np.array([impulse_response(*in_series(a, b, c, load), load.step, load.count) for b in forces])
+    with np.errstate(over="ignore", invalid="ignore"):
+        if isinstance(system, Mapping) and SUPPLIED in system:
+            for key in set(system) & set(_KEYS):
+                raise BadReturn(f"the system has both {SUPPLIED} and {key}. The first must include the second.")
+            kernels = _filtered(_numbers(system, SUPPLIED), load)
+        else:
+            a, forces, c = state_space(system, load.components)
+            kernels = np.array([impulse_response(*in_series(a, b, c, load), load.step, load.count) for b in forces])
+    if not np.abs(kernels).max() < 1e100:
+        raise CallError("the impulse response overflows or is NaN. Is the system unstable?")
     return Response(load.impulse * kernels, load.envelope)
 
 
@@ -52,9 +58,10 @@ def state_space(system: Any, components: int = 1) -> tuple[Array, Array, Array]:
 def _numbers(system: Mapping[str, Any], key: str, default: Any = None) -> Array:
     value = system.get(key, default)
     try:
-        return np.atleast_1d(np.asarray(value.toarray() if hasattr(value, "toarray") else value, dtype=float))
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        return np.atleast_1d(array.astype(float, casting="same_kind"))
     except (TypeError, ValueError):
-        raise BadReturn(f"the system's {key} must be an array of numbers; got {reprlib.repr(value)}.") from None
+        raise BadReturn(f"the system's {key} must be an array of real numbers; got {reprlib.repr(value)}.") from None
 
 
 def in_series(a: Array, b: Array, c: Array, load: Excitation) -> tuple[Array, Array, Array]:

@@ -8,6 +8,7 @@ from reliab.errors import InputError, under
 from reliab.methods.base import Method, Space
 from reliab.methods.registry import as_method
 from reliab.problem.calls import Policy
+from reliab.problem.physical import Physical
 from reliab.problem.problem import Problem
 from reliab.validation import Count, Seed, check
 
@@ -29,13 +30,14 @@ class Case:
         self.cores = g.program.cores if g.program else 1
         self.folder: Path | None = None  # for a solver's working directories
         self.labels = g.inputs.labels
-        self.space = Space(g.inputs.dim, g.stochastic, {name: q.inputs.dim for name, q in self.quantities.items()})
+        dims = {name: quantity.inputs.dim for name, quantity in self.quantities.items()}
+        self.space = Space(g.inputs.dim, g.stochastic, dims, problem._cut_sets, Physical(g.inputs))
         with under("method"):
             self.method.check(self.space)
 
     def describe(self) -> dict[str, Any]:
         """The resolved config, as plain data."""
-        form = {"form": self.limit_state} if len(self.quantities) > 1 else {}
+        form = {"form": self.limit_state} if self.limit_state != "g" else {}
         program = self.program
         counted = (
             {"timeouts": [program.on_timeout, program.timeout]} if program and program.on_timeout != "stop" else {}

@@ -31,6 +31,8 @@ def from_families(
     """
     same = kinship(ancestors, weights)
     details = {"paper_cov": paper_cov, "families": 1 / same}
+    if pf == 0:
+        return Estimate(0.0, math.inf, (0.0, 1.0))._doubted("The weights have collapsed. Use another method.")
     if pf >= 1:
         low = min(exact_interval(founders, founders)[0], 1 - 2 * paper_cov)
         return Estimate(1.0, paper_cov, (max(low, 0.0), 1.0), details=details)

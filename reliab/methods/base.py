@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, Protocol, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
@@ -35,10 +35,26 @@ class Estimate:
         """The generalised reliability index, -Phi^-1(pf)."""
         return float(0.0 - ndtri(self.pf))
 
+    def _warned(self, warning: str) -> "Estimate":
+        return replace(self, warnings=(*self.warnings, warning))
+
     def _doubted(self, warning: str) -> "Estimate":
         """This estimate with a reason not to take it at face value."""
         status = "not_converged" if self.status == "ok" else self.status
         return replace(self, status=status, warnings=(*self.warnings, warning))
+
+
+class PhysicalSpace(Protocol):
+    """The inputs in their own units, for the few methods that sample or report there. It never calls the model."""
+
+    labels: list[str]
+    has_density: bool
+
+    @property
+    def spread(self) -> Array: ...
+    def from_normal(self, u: Array) -> Array: ...
+    def to_normal(self, x: Array) -> tuple[Array, Array]: ...
+    def interpret(self, points: Array, influences: Array) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -48,6 +64,9 @@ class Space:
     dim: int
     noisy: bool = False  # the same point gives another value each time
     quantities: Mapping[str, int] = field(default_factory=dict)  # what a `Request` may name, and its dimension
+    # The sets of a system's "components" that fail it together; none if they are too many.
+    cut_sets: tuple[tuple[int, ...], ...] = ((0,),)
+    physical: PhysicalSpace | None = None
 
 
 @dataclass(eq=False, slots=True)

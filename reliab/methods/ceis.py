@@ -16,9 +16,11 @@ from reliab.methods.base import Asking, BudgetExhausted, Estimate, Request, Rese
 from reliab.methods.cross_entropy import Fitting
 from reliab.methods.weighted import Drawing, Terms
 from reliab.numerics.arrays import Array
-from reliab.numerics.densities import Density, Gaussian
+from reliab.numerics.densities import Density, Gaussian, Mixture, Sphere
 from reliab.numerics.weights import effective_size, temper
 from reliab.validation import Count, Positive
+
+_SCOUTS, _MOST_SCOUTED = 0.15, 6  # in so few variables, this share of each level looks far out in all directions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +54,14 @@ class CEIS(Fitting):
         dim = self._dim(space)
         density: Density = Gaussian.at(np.zeros(dim))
         gammas, sizes, fit = [0.0], list[float](), None
+        wide, enough = Sphere(np.zeros(dim), 2.5**2), self.samples / (1 + self.weight_cov**2) / 3
         with suppress(BudgetExhausted):
-            while gammas[-1] < 1 and len(sizes) < self.max_levels:  # Algorithm 1
+            # Algorithm 1. The last level is repeated if it has met a region that the density did not expect.
+            while (gammas[-1] < 1 or sizes[-1] < enough) and len(sizes) < self.max_levels:
                 yield Reserve(self.samples + min(self.samples, 100))  # a density is of no use without an estimate
-                theta = density.sample(self.samples, rng)
-                log_p, log_w = _log_probability((yield Request(theta, "rice"))), -density.log_ratio(theta)
+                scouting = Mixture([density, wide], [1 - _SCOUTS, _SCOUTS]) if dim <= _MOST_SCOUTED else density
+                theta = scouting.sample(self.samples, rng)
+                log_p, log_w = _log_probability((yield Request(theta, "rice"))), -scouting.log_ratio(theta)
                 if log_p.max() == -math.inf:
                     warning = f"The response was 0 in all {self.samples:,} analyses. Check the force and the response."
                     return Estimate(0.0, math.inf, (0.0, 3 / self.samples), "no_failure_found", (warning,))

@@ -1,9 +1,11 @@
 """What the methods that fit a sampling density have in common."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 from scipy.special import log_ndtr
 
 from reliab.errors import InputError
@@ -21,7 +23,7 @@ _SHARPEST = 25  # e-folds of the smoothing's width in one level
 class Fitting(Method):
     density: Literal["auto", "gaussian", "vmfn"] = "auto"
     components: Count = 10
-    weight_cov: Positive = 1.5
+    weight_cov: Annotated[Positive, Field(le=100)] = 1.5
     max_levels: Count = 50
 
     def check(self, space: Space) -> None:
@@ -35,6 +37,21 @@ class Fitting(Method):
         automatic: Family = "gaussian" if u.shape[1] <= _MOST_GAUSSIAN else "vmfn"
         family = automatic if self.density == "auto" else self.density
         return fit_mixture(u, log_weights, family, self.components, before)
+
+
+def straightening(g: Array) -> Callable[[Array], Array]:
+    """From a first sample of g, a transform that keeps its sign and undoes a flattening on the safe side.
+
+    As with a lognormal load, g is then nearly constant but for a tail. Smoothing such a g moves the target into
+    that tail at once, where there are no samples to show it.
+    """
+    finite = g[np.isfinite(g)]
+    if len(finite) >= 20:
+        low, middle, high, most = np.percentile(finite, [2, 50, 98, 100])
+        if low > 0 and middle - low > 2 * (high - middle):
+            top = most + 0.01 * (most - middle)
+            return lambda g: -np.log1p(np.maximum(-g / top, -0.999))
+    return lambda g: g
 
 
 def log_smoothed(g: Array, sigma: float) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from reliab.methods.base import Asking, BudgetExhausted, Estimate, Space
-from reliab.methods.cross_entropy import Fitting, has_settled, log_smoothed, next_sigma
+from reliab.methods.cross_entropy import Fitting, has_settled, log_smoothed, next_sigma, straightening
 from reliab.methods.missed import cross_checked
 from reliab.methods.weighted import Terms, failure_terms, mean_of
 from reliab.numerics.densities import Density, Gaussian
@@ -50,6 +50,7 @@ class ICE(Fitting):
         samples = self.samples or min(max(1000, 25 * space.dim), 5000)
         density: Density = Gaussian.at(np.zeros(space.dim))
         sigmas, sizes, fit, idle, doubt, before = [math.inf], list[float](), None, 0, "", Estimate()
+        straighten = None
         enough = samples / (1 + self.weight_cov**2)
         while True:
             u = density.sample(samples, rng)
@@ -59,6 +60,8 @@ class ICE(Fitting):
                 u = u[: budget.remaining]
                 last = mean_of(log_smoothed((yield u), 0) - density.log_ratio(u))
                 return before if before.cov < np.nan_to_num(last.cov, nan=math.inf) else last
+            straighten = straighten or straightening(g)
+            least, g = g.min(), straighten(g)
             log_w, smoothed = -density.log_ratio(u), log_smoothed(g, sigmas[-1])
             terms = log_smoothed(g, 0) + log_w
             sizes.append(effective_size(smoothed + log_w))
@@ -84,7 +87,7 @@ class ICE(Fitting):
             sigmas.append(sigma)
 
         if not (g <= 0).any():
-            warning = f"Failure was not reached in {len(sigmas)} level(s): g stayed at {g.min():.4g} or above. {doubt}"
+            warning = f"Failure was not reached in {len(sigmas)} level(s): g stayed at {least:.4g} or above. {doubt}"
             bound = exact_interval(0, samples)[1] if not before.pf > 0 else 1.0
             return Estimate(0.0, math.inf, (0.0, bound), "no_failure_found", (warning.strip(),))
         last_level = Terms(partial(failure_terms, density, rng=rng), space.dim, terms)
@@ -96,7 +99,7 @@ class ICE(Fitting):
         if doubt:
             estimate = estimate._doubted(doubt)
         elif self.checks:
-            estimate = yield from cross_checked(estimate, space.dim, rng)
+            estimate = yield from cross_checked(estimate, u[g <= 0], rng)
         details = {
             "components": len(fit.centres) if fit else 1,
             "level_sigma": np.array(sigmas),

@@ -15,6 +15,7 @@ from scipy.special import log_ndtr, logsumexp
 
 from reliab.errors import InputError
 from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Method, Space
+from reliab.methods.design.finder import Finder
 from reliab.methods.lines.batches import solve
 from reliab.methods.lines.center import center_of_mass_axis
 from reliab.methods.lines.checks import find_further_roots, measure_interpolation, probability_elsewhere
@@ -37,7 +38,8 @@ class LS(Method):
 
     Args:
         samples: The number of lines.
-        direction: The first direction: "gradient", "center_of_mass", or a vector in standard normal space.
+        direction: The first direction: "gradient", "design_point", "center_of_mass", or a vector in standard
+            normal space.
         chain_samples: The Markov chain steps in the failure domain that find its centre of mass.
         search: "root" follows g to its root, "scan" searches every line from end to end, "fit" fits a
             polynomial, and "two_point" and "three_point" interpolate. "auto" is "fit" for a stochastic model,
@@ -51,7 +53,7 @@ class LS(Method):
     """
 
     samples: Several = 50
-    direction: Literal["gradient", "center_of_mass"] | tuple[Number, ...] = "gradient"
+    direction: Literal["gradient", "design_point", "center_of_mass"] | tuple[Number, ...] = "gradient"
     chain_samples: Count | None = None
     search: Literal["auto", "root", "scan", "fit", "two_point", "three_point"] = "auto"
     fit_points: Several = 5
@@ -101,11 +103,10 @@ class LS(Method):
 
         # Algorithm 1
         at_origin = float((yield np.zeros((1, space.dim)))[0])
-        axis = yield from self._first_axis(space, at_origin, search, rng)
+        axis, elsewhere = yield from self._first_axis(space, at_origin, search, rng)
         directions = [Direction.of(axis)]
         if space.dim == 1 and not space.noisy:
             directions[0].lines = [axis] * self.samples  # there is no other line
-        elsewhere = 0.0
         with suppress(BudgetExhausted):
             for done in range(len(directions[0].lines), self.samples, group):
                 current = directions[-1]
@@ -120,23 +121,33 @@ class LS(Method):
                     lines = [line for direction in directions for line in direction.lines]
                     yield from measure_interpolation(lines)
                     yield from find_further_roots(lines, search, beta)
-                    elsewhere = yield from probability_elsewhere(directions[-1].alpha, beta, at_origin, rng)
+                    aside = yield from probability_elsewhere(directions[-1].alpha, beta, at_origin, rng)
+                    elsewhere = max(elsewhere, aside)
         return self._judge(self._estimate(directions), search, elsewhere, space)
 
-    def _first_axis(self, space: Space, at_origin: float, search: Search, rng: np.random.Generator) -> Steps[Line]:
-        """The line through the origin along alpha_1, searched in full."""
-        axis = None
+    def _first_axis(
+        self, space: Space, at_origin: float, search: Search, rng: np.random.Generator
+    ) -> Steps[tuple[Line, float]]:
+        """The line through the origin along alpha_1, searched in full; and any probability seen elsewhere."""
+        axis, elsewhere = None, 0.0
         if self.direction == "center_of_mass":
             axis = yield from center_of_mass_axis(
                 space.dim, self.chain_samples or min(max(500, 50 * space.dim), 10_000), at_origin, search, rng
             )
+        elif self.direction == "design_point":
+            yield from (finder := Finder(space, rng, self.checks)).run()
+            for point in finder.points[:1]:
+                axis = yield from axis_along(-point.alpha if at_origin <= 0 else point.alpha, at_origin, search)
+            # Lines meet a region behind them, but hardly one to their side.
+            aside = [other.beta for other in finder.points if abs(other.alpha @ finder.points[0].alpha) < 0.7]
+            elsewhere = float(np.exp(log_ndtr(-np.array(aside))).sum()) * (at_origin > 0)
         elif not isinstance(self.direction, str):
             axis = yield from axis_along(np.array(self.direction), at_origin, search)
         if axis is None:
             affordable = 1 < space.dim <= 2 * self.samples
             axis = yield from gradient_axis(space.dim, at_origin, search, second_look=affordable)
         yield from search.survey(axis)
-        return axis
+        return axis, elsewhere
 
     def _judge(self, estimate: Estimate, search: Search, elsewhere: float, space: Space) -> Estimate:
         """The estimate, with what the search and the checks have against it."""

@@ -16,9 +16,9 @@ from scipy.special import ndtri_exp
 from reliab.errors import InputError
 from reliab.methods.ancestry import from_families, kinship
 from reliab.methods.base import Asking, BudgetExhausted, Estimate, Space
-from reliab.methods.cross_entropy import Fitting, has_settled, log_smoothed, next_sigma
+from reliab.methods.cross_entropy import Fitting, has_settled, log_smoothed, next_sigma, straightening
 from reliab.methods.missed import cross_checked
-from reliab.numerics.arrays import Array, Steps
+from reliab.numerics.arrays import Array, Steps, relayed
 from reliab.numerics.chains import ConditionalSampling
 from reliab.numerics.densities import Density
 from reliab.numerics.intervals import exact_interval
@@ -82,6 +82,7 @@ class SIS(Fitting):
             g = yield u
         except BudgetExhausted as budget:
             g = yield (u := u[: budget.remaining])
+        g = (straighten := straightening(g))(g)
         founders, chains, enough = len(g), self.samples // self.chain_length, self.samples / (1 + self.weight_cov**2)
         ancestors, kernel, idle = np.arange(founders), ConditionalSampling(), 0
         sigmas, acceptance, log_z, variance, thinning = [math.inf], [math.nan], 0.0, 0.0, 1.0
@@ -96,7 +97,9 @@ class SIS(Fitting):
                     break
                 seeds = resample(normalised(log_w), chains, rng)
                 proposal = self._crossed(u, log_w, ancestors, seeds) if fitted else None
-                u, g, accepted = yield from self._move(u[seeds], g[seeds], sigma, proposal or kernel, rng)
+                u, g, accepted = yield from relayed(
+                    self._move(u[seeds], g[seeds], sigma, proposal or kernel, rng), tell=straighten
+                )
                 thinning *= (1 - kinship(ancestors[seeds])) / max(1 - kinship(ancestors, normalised(log_w)), 1e-9)
                 ancestors = np.tile(ancestors[seeds], self.chain_length)
                 log_z, variance = log_z + log_mean(log_w), variance + 1 / size - 1 / len(log_w)
@@ -105,7 +108,7 @@ class SIS(Fitting):
 
         details = {"level_sigma": np.array(sigmas), "level_acceptance": np.array(acceptance)}
         if not (failing := g <= 0).any():
-            warning = f"Failure was not reached in {len(sigmas)} level(s): g stayed at {g.min():.4g} or above."
+            warning = f"Failure was not reached in {len(sigmas)} level(s)."
             return Estimate(
                 0.0, math.inf, (0.0, exact_interval(0, founders)[1]), "no_failure_found", (warning,), details
             )
@@ -118,7 +121,7 @@ class SIS(Fitting):
         if len(sigmas) == self.max_levels and effective_size(log_w) < enough:
             estimate = estimate._doubted(f"The samples had not reached failure after {self.max_levels} levels.")
         elif self.checks:
-            estimate = yield from cross_checked(estimate, space.dim, rng)
+            estimate = yield from cross_checked(estimate, u[failing], rng)
         return replace(estimate, details={**estimate.details, **details})
 
     def _crossed(self, u: Array, log_w: Array, ancestors: Array, seeds: Array) -> _Crossed | None:

@@ -70,7 +70,8 @@ class Subset(Method):
         except BudgetExhausted:
             return _estimate(descent, cut_short=True)
         estimate = _estimate(descent, cut_short=False)
-        return (yield from cross_checked(estimate, space.dim, rng)) if self.checks else estimate
+        failing = descent.levels[-1].u[descent.failures]
+        return (yield from cross_checked(estimate, failing, rng)) if self.checks else estimate
 
 
 def _estimate(descent: Descent, cut_short: bool) -> Estimate:

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from reliab.methods.base import BudgetExhausted, Estimate, Request
+from reliab.methods.base import BudgetExhausted, Estimate
 from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Density
 from reliab.numerics.intervals import mean_interval
 from reliab.numerics.weights import effective_size, log_mean, normalised
 
-Drawing = Generator[Array | Request, Array, Array]  # ends with the log of each sample's term
+Drawing = Generator[Any, Array, Array]  # ends with the log of each sample's term; with fewer if the budget has ended
 
-_LOOK, _WINDOW = 100, 25  # M0 and m0 of Kanjilal, Papaioannou and Straub's Algorithm 2
 _MOST_SAMPLES = 200_000  # for a target
 _BATCH_NUMBERS = 2**21
 _COLLAPSED = 10  # effective samples
@@ -33,44 +33,54 @@ class Terms:
     draw: Callable[[int], Drawing]
     dim: int
     log: Array = field(default_factory=lambda: np.empty(0))
+    usual: int = 1000  # how many, unless the user says
+    look: int = 100  # between tests of a target: M0 of Kanjilal, Papaioannou and Straub's Algorithm 2
+    widest: int = 10_000  # in one draw
+    doubt: str = ""
 
-    def add(self, count: int) -> Generator[Array | Request, Array, bool]:
+    def add(self, count: int) -> Generator[Any, Array, bool]:
         """So many more, or as many as the budget allows; then False."""
         whole = True
         while count > 0:
-            size = min(count, max(1, _BATCH_NUMBERS // self.dim))
+            size = min(count, self.widest, max(1, _BATCH_NUMBERS // self.dim))
             try:
-                self.log = np.append(self.log, (yield from self.draw(size)))
-                count -= size
+                self.log = np.append(self.log, drawn := (yield from self.draw(size)))
             except BudgetExhausted as budget:
                 count, whole = min(budget.remaining, size - 1), False
+            else:
+                if len(drawn) < size:
+                    return False
+                count -= size
         return whole
 
-    def complete(self, samples: int, target_cov: float | None) -> Generator[Array | Request, Array, Estimate]:
+    def complete(
+        self, samples: int, target_cov: float | None, most: int | None = None
+    ) -> Generator[Any, Array, Estimate]:
         """The estimate from so many terms; or, with a target, from as many as that takes."""
         if target_cov is None:
             yield from self.add(samples - len(self.log))
             return mean_of(self.log)
-        while (excess := (_recent_cov(self.log) / target_cov) ** 2 - 1) > 0:
-            if len(self.log) >= (_MOST_SAMPLES if np.isfinite(self.log).any() else max(samples, 1000)):
+        while (excess := min(self._recent_cov() / target_cov, 10) ** 2 - 1) > 0:
+            left = (most or (_MOST_SAMPLES if np.isfinite(self.log).any() else 20 * samples)) - len(self.log)
+            if left <= 0:
+                warning = f"The CoV is above the target of {target_cov:g} after {len(self.log):,} samples."
                 estimate = mean_of(self.log)
-                return estimate._doubted(
-                    f"The CoV is above the target of {target_cov:g} after {len(self.log):,} samples."
-                )
+                return estimate if estimate.cov <= target_cov else estimate._doubted(warning)
             # Half of what seems to be missing, so that a cluster gets wide batches and little is overshot.
-            if not (yield from self.add(_LOOK * max(1, int(len(self.log) * min(excess, 2) / 2 / _LOOK)))):
+            looks = max(1, int(len(self.log) * min(excess, 2) / 2 / self.look))
+            if not (yield from self.add(min(looks * self.look, left))):
                 break
         return mean_of(self.log)
 
-
-def _recent_cov(log_terms: Array) -> float:
-    """The CoV, or its mean over the last few sample sizes if that is larger (Algorithm 2, steps 18-20)."""
-    if len(log_terms) < _LOOK or effective_size(log_terms[:-_WINDOW]) == 0:
-        return math.inf
-    terms, n = normalised(log_terms), np.arange(len(log_terms))[-_WINDOW:] + 1
-    sums, squares = np.cumsum(terms)[-_WINDOW:], np.cumsum(terms**2)[-_WINDOW:]
-    covs = np.sqrt(np.maximum(n * squares / np.maximum(sums**2, 1e-200) - 1, 0) / (n - 1))
-    return float(max(covs.mean(), covs[-1]))
+    def _recent_cov(self) -> float:
+        """The CoV, or its mean over the last quarter of a look if that is larger (Algorithm 2, steps 18-20)."""
+        window = self.look // 4
+        if len(self.log) < self.look or effective_size(self.log[:-window]) == 0:
+            return math.inf
+        terms, n = normalised(self.log), np.arange(len(self.log))[-window:] + 1
+        sums, squares = np.cumsum(terms)[-window:], np.cumsum(terms**2)[-window:]
+        covs = np.sqrt(np.maximum(n * squares / np.maximum(sums**2, 1e-200) - 1, 0) / (n - 1))
+        return float(max(covs.mean(), covs[-1]))
 
 
 def mean_of(log_terms: Array) -> Estimate:

@@ -164,9 +164,11 @@ def _build(file: _ModelFile, path: Path, parameters: dict[str, Any], reference: 
         return _first_passage(file, path.parent, files, inputs, common)
     if file.form != "auto":
         raise InputError("only a first_passage model has a choice of forms.", ("form",))
-    if isinstance(file.limit_state, bool) or not isinstance(file.limit_state, str | int | float | None):
-        raise InputError("must be an expression, such as R - S.", ("limit_state",))
-    expression = None if file.limit_state is None else str(file.limit_state)
+    if isinstance(file.limit_state, bool) or not isinstance(file.limit_state, str | int | float | dict | None):
+        raise InputError(
+            "must be an expression such as R - S, or {series: [...]} or {parallel: [...]}.", ("limit_state",)
+        )
+    expression = file.limit_state if isinstance(file.limit_state, dict | None) else str(file.limit_state)
     model: Any = None
     with under("solver" if file.solver is not None else "python"):
         if file.solver is not None:

@@ -1,6 +1,7 @@
 """Array types, and the generator type through which searches and methods ask for values."""
 
-from collections.abc import Generator
+import math
+from collections.abc import Callable, Generator
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,17 +16,30 @@ Seeds: TypeAlias = NDArray[np.int64]
 Steps: TypeAlias = Generator[Array, Array, T]
 
 
-def magnified(steps: Steps[T], factor: float) -> Steps[T]:
-    """`steps`, on the function g(factor u)."""
+def length(vector: Array) -> float:
+    return math.sqrt(vector @ vector)
+
+
+def relayed(
+    steps: Generator[Array, Array, T],
+    ask: Callable[[Array], Any] | None = None,
+    tell: Callable[[Array], Array] | None = None,
+) -> Generator[Any, Array, T]:
+    """`steps`, with its points passed through `ask` and their values through `tell`."""
     try:
         points = next(steps)
         while True:
             try:
-                values = yield factor * points
+                values = yield ask(points) if ask else points
             except Exception as error:
                 points = steps.throw(error)
             else:
-                points = steps.send(values)
+                points = steps.send(tell(values) if tell else values)
     except StopIteration as end:
         result: T = end.value
         return result
+
+
+def magnified(steps: Steps[T], factor: float) -> Steps[T]:
+    """`steps`, on the function g(factor u)."""
+    return relayed(steps, ask=lambda points: factor * points)

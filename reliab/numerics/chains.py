@@ -16,17 +16,22 @@ _NARROWEST = 0.02
 
 
 class Kernel(ABC):
-    _may_stay = False  # a proposal may be the state itself, which costs no call
+    """Its step adapts after each move of all chains, towards the acceptance rate that mixes best."""
 
-    def begin(self) -> None:  # noqa: B027
+    _may_stay = False  # a proposal may be the state itself, which costs no call
+    _scale, _largest, _steps = 0.6, 1.0, 0
+
+    def begin(self) -> None:
         """Prepare for a new domain."""
+        self._steps = 0
 
     @abstractmethod
     def _propose(self, u: Array, rng: np.random.Generator) -> Array:
         """A move that is reversible for the standard normal distribution."""
 
-    def _adapt(self, acceptance: float) -> None:  # noqa: B027
-        pass
+    def _adapt(self, acceptance: float) -> None:
+        self._steps += 1
+        self._scale = min(self._scale * math.exp((acceptance - _ACCEPTANCE) / math.sqrt(self._steps)), self._largest)
 
     def step(
         self, u: Array, g: Array, threshold: float | Array, rng: np.random.Generator
@@ -49,22 +54,12 @@ class Kernel(ABC):
 class ConditionalSampling(Kernel):
     """Adaptive conditional sampling (Papaioannou, Betz, Zwirglmaier and Straub 2015).
 
-    The step adapts after each move of all chains, not after each group of whole chains. It is the same for every
-    variable: scaled by the seeds' own scatter, it biases subset simulation by up to a tenth.
+    The step is the same for every variable: scaled by the seeds' own scatter, it biases subset simulation by up to
+    a tenth.
     """
-
-    def __init__(self) -> None:
-        self._scale, self._largest, self._steps = 0.6, 1.0, 0
-
-    def begin(self) -> None:
-        self._steps = 0
 
     def _propose(self, u: Array, rng: np.random.Generator) -> Array:
         return _correlated(u, self._scale, rng)
-
-    def _adapt(self, acceptance: float) -> None:
-        self._steps += 1
-        self._scale = min(self._scale * math.exp((acceptance - _ACCEPTANCE) / math.sqrt(self._steps)), self._largest)
 
 
 class ShapedSampling(ConditionalSampling):
@@ -99,7 +94,8 @@ class ModifiedMetropolis(Kernel):
     """Each component takes its own Metropolis step (Au and Beck 2001)."""
 
     _may_stay = True
+    _scale, _largest = 1.0, 2.0
 
     def _propose(self, u: Array, rng: np.random.Generator) -> Array:
-        trial = u + rng.standard_normal(u.shape)
+        trial = u + self._scale * rng.standard_normal(u.shape)
         return np.where(2 * rng.standard_exponential(u.shape) > trial**2 - u**2, trial, u)

@@ -83,6 +83,21 @@ class Gaussian(Density):
 
 
 @dataclass(frozen=True, eq=False)
+class Sphere(Density):
+    """A Gaussian with one variance in all directions."""
+
+    mean: Array
+    variance: float
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        return np.asarray(self.mean + math.sqrt(self.variance) * rng.standard_normal((count, len(self.mean))))
+
+    def log_ratio(self, u: Array) -> Array:
+        squares = np.vecdot(u - self.mean, u - self.mean) / self.variance
+        return np.asarray((np.vecdot(u, u) - squares - len(self.mean) * math.log(self.variance)) / 2)
+
+
+@dataclass(frozen=True, eq=False)
 class VMFN(Density):
     """A von Mises-Fisher direction and a Nakagami radius (Eq. 39). It needs two dimensions."""
 

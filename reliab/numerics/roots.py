@@ -46,14 +46,18 @@ def follow(line: Line, start: float, slope: float, limit: float) -> Steps[None]:
 def scan(line: Line, reach: float) -> Steps[None]:
     """Look for every sign change within `reach`: on a grid, and then wherever g dips towards 0."""
     steps = math.ceil(reach)
-    grid = [reach * i / steps for i in range(-steps, steps + 1)]
+    yield from explore(line, [reach * i / steps for i in range(-steps, steps + 1)])
+    line.scanned = True
+
+
+def explore(line: Line, grid: list[float]) -> Steps[None]:
     yield from line.probe(*(t for t in grid if all(abs(t - known) > 0.3 for known in line.t)))
     for _ in range(12):
         dips = [place for i in range(1, len(line.t) - 1) if (place := _dip(line, i)) is not None]
+        dips += [place for i in range(len(line.t) - 1) if (place := _edge(line, i)) is not None]
         if not dips:
             break
         yield from line.probe(*dips)
-    line.scanned = True
 
 
 def refine(line: Line, tolerance: float = TOLERANCE) -> Steps[None]:
@@ -170,3 +174,15 @@ def _dip(line: Line, i: int) -> float | None:
     vertex = (a + b) / 2 + (c - a) / 2 * fall / (fall + rise)
     wider = a if b - a > c - b else c
     return vertex if abs(vertex - b) > 0.15 * abs(wider - b) else b + 0.38 * (wider - b)
+
+
+def _edge(line: Line, i: int) -> float | None:
+    """Where to look next if g may cross 0 before it turns infinite, between the points i and i + 1."""
+    near, far = (i, i + 1) if line.g[i + 1] == math.inf else (i + 1, i)
+    if not (line.g[far] == math.inf > line.g[near] > 0) or line.t[i + 1] - line.t[i] < 10 * _THINNEST:
+        return None
+    if 0 <= (back := 2 * near - far) < len(line.t):
+        root = _secant([line.t[near], line.t[back]], [line.g[near], line.g[back]])
+        if not line.t[i] < root < line.t[i + 1]:
+            return None
+    return (line.t[i] + line.t[i + 1]) / 2

@@ -76,6 +76,14 @@ class Family(Marginal):
     def _describe(self) -> dict[str, Any]:
         return {"distribution": self._name, **self._given}
 
+    def _varied(self, mean_by: float, std_by: float) -> Marginal:
+        """Within its family."""
+        mean, std = self._moments(cut=False)
+        kept: dict[str, Any] = {
+            name: self._given[name] for name in self.optional if name in self._given and name != "loc"
+        }
+        return type(self)(mean=mean + mean_by, std=std + std_by, **kept, **self._cut_options())
+
 
 def _log_minus_log_cdf(u: Array) -> Array:
     """log(-log Phi(u)), where Phi(u) rounds to 1 too."""

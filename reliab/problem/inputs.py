@@ -38,12 +38,12 @@ class Inputs:
         self.dim = len(self.labels)
         self._transformed = [(self.columns[name], m) for name, m in self.marginals.items() if not m._is_standard()]
         with under("correlation"):
-            pairs = self._pairs(() if correlation is None else correlation)
+            self.pairs = pairs = self._pairs(() if correlation is None else correlation)
             self.correlation = [(self.labels[i], self.labels[j], rho) for (i, j), rho in pairs.items()]
-            self._correlated = sorted({column for pair in pairs for column in pair})
-            place = {column: k for k, column in enumerate(self._correlated)}
-            labels = [self.labels[column] for column in self._correlated]
-            self._factor = normal_factor(
+            self.correlated = sorted({column for pair in pairs for column in pair})
+            place = {column: k for k, column in enumerate(self.correlated)}
+            labels = [self.labels[column] for column in self.correlated]
+            self.factor = normal_factor(
                 [self.marginals[label.partition("[")[0]] for label in labels],
                 labels,
                 {(place[i], place[j]): rho for (i, j), rho in pairs.items()},
@@ -84,8 +84,8 @@ class Inputs:
     def from_normal(self, u: Array) -> Array:
         """The inputs, of shape (n, dim), at the independent standard normal points `u`."""
         x = np.array(u, dtype=float)
-        if self._correlated:
-            x[:, self._correlated] = x[:, self._correlated] @ self._factor.T
+        if self.correlated:
+            x[:, self.correlated] = x[:, self.correlated] @ self.factor.T
         for columns, marginal in self._transformed:
             x[:, columns] = marginal.from_normal(x[:, columns])
         return x

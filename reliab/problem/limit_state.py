@@ -14,6 +14,7 @@ from reliab.problem.expression import Expression, constants
 from reliab.problem.function import Function
 from reliab.problem.inputs import Inputs
 from reliab.problem.quantity import Quantity, WithOutputs
+from reliab.problem.system import System
 
 
 class LimitState(Quantity):
@@ -22,9 +23,12 @@ class LimitState(Quantity):
         inputs: Inputs,
         parameters: Mapping[str, Any],
         function: Function | Program | None,
-        expression: Expression | None,
+        expression: Expression | System | None,
         vectorized: bool,
+        each: bool = False,
     ) -> None:
+        """With `each`, a system gives a row of its components' values."""
+        self._each = each
         self.inputs, self._function, self._expression = inputs, function, expression
         self._constants = constants(parameters)
         self._vectorized = vectorized or function is None
@@ -41,8 +45,7 @@ class LimitState(Quantity):
 
     def compute(self, x: Array, seeds: Seeds) -> Array | float | WithOutputs:
         if self._function is None:
-            assert self._expression
-            return np.broadcast_to(self._expression(self._variables(x)), len(x))
+            return self._apply(self._variables(x), len(x))
         if self._vectorized and isinstance(self._function, Function):
             result = self._function.at_points(x, seeds)
         else:
@@ -62,11 +65,20 @@ class LimitState(Quantity):
             raise BadReturn(f"the model returns {g.shape[1]} values for each point, and g is one number.")
         return g[:, 0]
 
+    def _apply(self, values: dict[str, Array], points: int) -> Array:
+        assert self._expression
+        g = (
+            self._expression.each(values)
+            if self._each and isinstance(self._expression, System)
+            else self._expression(values)
+        )
+        return np.broadcast_to(g, (points, *g.shape[1:]))
+
     def _variables(self, x: Array) -> dict[str, Array]:
         named = self.inputs.by_name(x).items()
         return self._constants | {name: value if value.ndim == 2 else value[:, None] for name, value in named}
 
-    def _from_outputs(self, given: Any, x: Array, expression: Expression) -> WithOutputs:
+    def _from_outputs(self, given: Any, x: Array, expression: Expression | System) -> WithOutputs:
         if not isinstance(given, Mapping):
             raise BadReturn("with a limit_state expression, the model must return a mapping of named outputs.")
         values, failed = self._variables(x), np.zeros(len(x), dtype=bool)
@@ -81,7 +93,7 @@ class LimitState(Quantity):
                 with suppress(BadReturn):  # only for the journal
                     outputs[name] = self._rows(value, len(x), name)
         try:
-            return WithOutputs(np.where(failed, np.nan, expression(outputs | values)), outputs)
+            return WithOutputs(np.where(failed, np.nan, self._apply(outputs | values, len(x)).T).T, outputs)
         except InputError as error:
             raise BadReturn(f"limit_state: {error}") from None
 

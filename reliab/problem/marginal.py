@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtri_exp
 
 from reliab.errors import InputError
 from reliab.numerics import normal
@@ -66,6 +66,33 @@ class Marginal(ABC):
             return np.asarray(np.clip(self._from_normal(u), *self._bounds))
         return inside(self._truncated(u), *self._bounds)
 
+    def _score(self, x: Array) -> Array:
+        """The inverse of `from_normal`; not finite outside the support."""
+        z = self._to_normal(x)
+        if self._cut != "truncate":
+            return z
+        (low, high), mass = self._window, normal.log_between(*self._window)
+        below, above = normal.log_between(low, z) - mass, normal.log_between(z, high) - mass
+        return np.asarray(np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above)))
+
+    def _moments(self, cut: bool) -> tuple[float, float]:
+        """The mean and the standard deviation, with or without truncation and censoring."""
+        z = np.linspace(-12, 12, 1201)
+        with np.errstate(all="ignore"):
+            x, weights = self.from_normal(z) if cut else self._from_normal(z), np.exp(normal.log_pdf(z)) * (z[1] - z[0])
+            spread = weights * (x - weights @ x) ** 2
+        if not max(spread[0], spread[-1]) < 1e-6 * spread.sum() < np.inf:
+            raise InputError("an input has no finite variance.")
+        return float(weights @ x), float(np.sqrt(spread.sum()))
+
+    def _varied(self, mean_by: float, std_by: float) -> "Marginal":
+        """With its mean and standard deviation, before any cut, changed by so much. Its shape stays."""
+        mean, std = self._moments(cut=False)
+        return _Stretched(self, mean + mean_by - mean * (1 + std_by / std), 1 + std_by / std)
+
+    def _cut_options(self) -> dict[str, Any]:
+        return {self._cut: self.describe()[self._cut]} if self._cut else {}
+
     def _truncated(self, u: Array) -> Array:
         x = self._from_normal(normal.truncate(u, *self._window))
         mass = normal.log_between(*self._window)
@@ -90,6 +117,22 @@ class Marginal(ABC):
     def __repr__(self) -> str:
         given = ", ".join(f"{key}={value!r}" for key, value in self.describe().items() if key != "distribution")
         return f"{type(self).__name__}({given})"
+
+
+class _Stretched(Marginal):
+    def __init__(self, base: Marginal, shift: float, factor: float) -> None:
+        self._base, self._shift, self._factor = base, shift, factor
+        cuts = base._cut_options()
+        super().__init__(None, cuts.get("truncate"), cuts.get("censor"))
+
+    def _from_normal(self, u: Array) -> Array:
+        return self._shift + self._factor * self._base._from_normal(u)
+
+    def _to_normal(self, x: Array) -> Array:
+        return self._base._to_normal((x - self._shift) / self._factor)
+
+    def _describe(self) -> dict[str, Any]:
+        return self._base._describe()
 
 
 def _bounds(given: Bounds | None, key: str) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from reliab.problem.function import Function, own_copy
 from reliab.problem.inputs import Correlation, Inputs, check_name
 from reliab.problem.limit_state import LimitState
 from reliab.problem.quantity import Quantity
+from reliab.problem.system import CutSets, System
 from reliab.validation import check
 
 Probability = Annotated[float, Field(gt=0, le=1)]
@@ -23,7 +24,8 @@ class Problem:
 
     Args:
         inputs: Each input's distribution: `reliab.Normal` and the like, or a frozen scipy.stats one.
-        limit_state: An expression, or a function that is called with inputs and parameters by name.
+        limit_state: An expression, or a function that is called with inputs and parameters by name; or a system of
+            expressions, {"series": [...]} or {"parallel": [...]}, nested.
         correlation: (name, name, Pearson correlation of the physical variables) for each correlated pair.
         vectorized: Whether the function takes arrays of shape (n,), or (n, size), and returns n values.
         parameters: Constants, by name.
@@ -34,11 +36,12 @@ class Problem:
 
     _code: Callable[..., Any] | None = None  # the Python part of the model
     _program: Program | None = None
+    _cut_sets: CutSets = ((0,),)
 
     def __init__(
         self,
         inputs: Mapping[str, Any],
-        limit_state: str | Callable[..., Any],
+        limit_state: str | Mapping[str, Any] | Callable[..., Any],
         *,
         correlation: Correlation | None = None,
         vectorized: bool = False,
@@ -58,14 +61,20 @@ class Problem:
             elif model is not None:
                 function = Function(model, self._inputs, self._parameters)
         with under("limit_state"):
-            expression = Expression(limit_state) if isinstance(limit_state, str) else None
-            if not isinstance(limit_state, str):
+            expression: Expression | System | None = None
+            if isinstance(limit_state, str | Mapping):
+                expression = Expression(limit_state) if isinstance(limit_state, str) else System(limit_state)
+            else:
                 if function:
                     raise InputError("beside a model, it must be an expression of the model's outputs.")
                 if isinstance(limit_state, ProgramSettings):
                     raise InputError("must be an expression of the solver's outputs. Give the solver as model.")
                 function = Function(limit_state, self._inputs, self._parameters)
             self._quantities["g"] = LimitState(self._inputs, self._parameters, function, expression, vectorized)
+        if isinstance(expression, System):
+            self._cut_sets = expression.cut_sets()
+            each = LimitState(self._inputs, self._parameters, function, expression, vectorized, each=True)
+            self._quantities["components"] = each
         if expression:
             self._definition["limit_state"] = expression.text
         if isinstance(function, Function):

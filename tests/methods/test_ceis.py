@@ -105,3 +105,23 @@ def test_the_papers_examples(name, parameters):
     example = reliab.load_problem(name, parameters=parameters)
     estimate = reliab.estimate(example, "ceis")
     assert estimate.cov < 0.12 and estimate.pf == pytest.approx(example.reference, rel=4 * estimate.cov)
+
+
+def test_a_region_that_the_first_levels_lead_away_from():
+    def gain(a):
+        return max(1 + 0.15 * a, -(a + 1.5))
+
+    load = {"intensity": 1, "duration": STEPS - 1, "step": 1}
+    system = lambda a: {"impulse_response": np.eye(STEPS)[0] * gain(a)}  # noqa: E731
+    two = reliab.FirstPassage({"a": reliab.Normal(mean=0, std=1)}, system, load=load, threshold=8)
+    assert_unbiased(repeat(two, CEIS(), 4), expectation(lambda a: STEPS * Q(8 / gain(a))))
+
+
+def test_an_unstable_system():
+    def run(damping):
+        system = lambda a: {"mass": 1, "damping": damping, "stiffness": 40 + a}  # noqa: E731
+        load = {"intensity": 1, "duration": 5, "step": 0.02}
+        unstable = reliab.FirstPassage({"a": reliab.Normal(mean=0, std=1)}, system, load=load, threshold=0.6)
+        return reliab.estimate(unstable, CEIS(samples=50))
+
+    assert run(-10).interval[1] > 0.99 and "unstable" in run(-200).warnings[0]

@@ -19,6 +19,8 @@ SETTINGS = {
     **{name: {"samples": 30} for name in ("ls", "als", "cls")},
     "subset": {"samples": 2000},
     "ice": {"samples": 500},
+    **{name: {"samples": 40} for name in ("form_update", "sorm_update")},
+    "directional": {"samples": 80},
 }
 RUNS = 12
 
@@ -29,14 +31,39 @@ STALLS = {
     "subset": ({}, "min(10 * (4 - u1), 6 - u2)"),
     "ice": ({"max_levels": 3}, "3 - u1"),
     "sis": ({"max_levels": 3}, "3 - u1"),
+    **dict.fromkeys(("form", "sorm"), ({}, "16 - u1^2 - u2^2")),
+    **dict.fromkeys(
+        ("importance", "asymptotic", "form_update", "sorm_update", "directional", "adaptive_importance"),
+        ({"samples": 100, "target_cov": 1e-4}, "3 - u1 + 0.1 * u2^4"),
+    ),
     "sdis": ({"variant": "standard"}, "(u1 - 3) * (u1 - 3.5)"),
 }
 
 
+APPROXIMATIONS = ("form", "sorm")  # they have no sampling error, but an error of their own
 # `ceis` takes only first-passage problems, and keeps the same promises in test_ceis.py.
-@pytest.fixture(params=[name for name in METHODS if name != "ceis"])
+GENERAL = [name for name in METHODS if name != "ceis"]
+
+
+@pytest.fixture(params=GENERAL)
 def method(request):
     return METHODS[request.param](**SETTINGS.get(request.param, {}))
+
+
+@pytest.fixture(params=[name for name in GENERAL if name not in APPROXIMATIONS])
+def sampler(request):
+    return METHODS[request.param](**SETTINGS.get(request.param, {}))
+
+
+def assert_right(problem, method, truth, runs=RUNS, **options):
+    """Returns the estimates. An approximation may be off by a third, or else must give no number."""
+    if method.name not in APPROXIMATIONS:
+        assert_unbiased(estimates := repeat(problem, method, runs, **options), truth)
+        return estimates
+    estimate = reliab.estimate(problem, method, **options)
+    assert math.isnan(estimate.cov) and np.isnan(estimate.interval).all()
+    assert estimate.pf == pytest.approx(truth, rel=1 / 3) or (math.isnan(estimate.pf) and estimate.status != "ok")
+    return [estimate]
 
 
 class Counted:
@@ -95,6 +122,8 @@ KNOWN = {
     "two sides": lambda: standard("3 - abs(u1)", 2.6998e-3),
     "plateau": lambda: standard("min(1, 3 - u1)", Q(3)),
     "zero plateau": lambda: standard("max(0, 3 - u1)", Q(3)),
+    "series": lambda: standard({"series": ["2.5 - u1", "3 + u1"]}, Q(2.5) + Q(3)),
+    "parallel": lambda: standard({"parallel": ["1.5 - u1", "2 - u2"]}, Q(1.5) * Q(2)),
     "steps": lambda: standard("ceil(3 - u1)", Q(3)),
 }
 
@@ -102,16 +131,17 @@ KNOWN = {
 @pytest.mark.parametrize("name", KNOWN)
 def test_known_answers(method, name):
     problem = KNOWN[name]()
-    estimates = repeat(problem, method, RUNS)
-    assert_unbiased(estimates, problem.reference)
-    for estimate in estimates:
-        assert estimate.status == "ok"
-        assert 0 <= estimate.interval[0] <= estimate.pf <= estimate.interval[1] <= 1
-        assert Q(estimate.beta) == pytest.approx(estimate.pf)
+    for estimate in assert_right(problem, method, problem.reference):
+        if method.name in APPROXIMATIONS:
+            assert estimate.status == "ok" or name in ("everything fails", "steps")
+        else:
+            assert estimate.status == "ok"
+            assert 0 <= estimate.interval[0] <= estimate.pf <= estimate.interval[1] <= 1
+            assert Q(estimate.beta) == pytest.approx(estimate.pf)
 
 
 def test_parameters_and_transform_reach_the_model(method):
-    assert_unbiased(repeat(with_parameter(), method, 40), 2.9839e-5)
+    assert_right(with_parameter(), method, 2.9839e-5, runs=40)
 
 
 @pytest.mark.parametrize("scale", [1e9, 1e-9])
@@ -124,7 +154,7 @@ def test_the_scale_of_g_is_immaterial(method, scale):
 def test_unused_inputs(method):
     unused = {f"z{i}": Lognormal(mean=mean, cov=0.1) for i, mean in enumerate([1e-6, 1e-2, 1, 1e4, 2e11])}
     problem = Problem({"z": Uniform(lower=0, upper=1), **R_AND_S, **unused}, lambda R, S: R - S, vectorized=True)
-    assert_unbiased(repeat(problem, method, RUNS), 7.0678e-4)
+    assert_right(problem, method, 7.0678e-4)
 
 
 def test_calls_are_those_that_the_model_saw(method):
@@ -143,7 +173,8 @@ def test_the_budget_is_never_exceeded(method, share):
     assert estimate.status == "budget_exhausted"
     assert "budget" in estimate.warnings[0]
     if share >= 0.9:  # the calls that were paid for give a number
-        assert estimate.pf == pytest.approx(expectation(lambda v: Q(2 + 0.1 * v**2)), rel=5 * estimate.cov)
+        error = 1 / 3 if method.name in APPROXIMATIONS else 5 * estimate.cov
+        assert estimate.pf == pytest.approx(expectation(lambda v: Q(2 + 0.1 * v**2)), rel=error)
 
 
 def test_a_budget_that_suffices_changes_nothing(method):
@@ -180,17 +211,16 @@ def test_model_error(method, bad):
 
 
 @pytest.mark.parametrize(("on_error", "truth"), [("failure", Q(2.5)), ("safe", Q(2) - Q(2.5))])
-def test_failed_calls_follow_the_policy(method, on_error, truth):
+def test_failed_calls_follow_the_policy(sampler, on_error, truth):
     edge = 3 if on_error == "failure" else 2
     problem = standard(lambda u1: np.where(u1 > 2.5, np.nan, edge - u1), vectorized=True)
-    estimates = repeat(problem, method, RUNS, on_error=on_error)
-    assert_unbiased(estimates, truth)
+    estimates = assert_right(problem, sampler, truth, on_error=on_error)
     assert all(estimate.failed_calls > 0 and "failed" in estimate.warnings[0] for estimate in estimates)
 
 
-def test_reported_error_matches_the_scatter(method):
+def test_reported_error_matches_the_scatter(sampler):
     runs = 200
-    estimates = repeat(standard("3 - u1 + 0.1 * u2^2"), method, runs)
+    estimates = repeat(standard("3 - u1 + 0.1 * u2^2"), sampler, runs)
     pf = np.array([estimate.pf for estimate in estimates])
     reported = np.sqrt(np.mean([(estimate.cov * estimate.pf) ** 2 for estimate in estimates]))
     assert reported / pf.std(ddof=1) == pytest.approx(1, abs=4 / np.sqrt(2 * runs))
@@ -199,20 +229,19 @@ def test_reported_error_matches_the_scatter(method):
 
 def test_a_method_is_reusable_and_reproducible(method):
     before = dataclasses.asdict(method)
-    first, other, again = (repeat(standard(g), method, RUNS) for g in ("3 - u1", "3 - u2", "3 - u1"))
-    assert_unbiased(first, Q(3))
-    assert_unbiased(other, Q(3))
+    first, _ = (assert_right(standard(g), method, Q(3)) for g in ("3 - u1", "3 - u2"))
+    first, again = first[:2], repeat(standard("3 - u1"), method, len(first[:2]))
     assert [estimate.pf for estimate in again] == [estimate.pf for estimate in first]
     assert dataclasses.asdict(method) == before
     with pytest.raises(dataclasses.FrozenInstanceError):
-        method.samples = 3
+        method.checks = False
 
 
 def test_estimate_is_run_0_of_a_study(method):
     problem = reliab.load_problem("convex")
     runs = reliab.study(problem, method, runs=3, seed=5)
     assert reliab.estimate(problem, method, seed=5).pf == runs.pf[0]
-    assert len(set(runs.pf.values)) == 3
+    assert len(set(runs.pf.values)) == (1 if method.name in APPROXIMATIONS else 3)
 
 
 def test_diagnostics_have_named_axes(method):
@@ -221,11 +250,12 @@ def test_diagnostics_have_named_axes(method):
 
 
 def test_bad_settings_are_refused(method):
+    setting = "checks" if method.name in APPROXIMATIONS else "samples"
     with pytest.raises(TypeError, match="sample_size"):
         type(method)(sample_size=10)
-    for bad in (0, -5, 2.5, "many", True):
-        with pytest.raises(InputError, match="samples"):
-            type(method)(samples=bad)
+    for bad in (-5, 2.5, "many", *[0, True] * (setting == "samples")):
+        with pytest.raises(InputError, match=setting):
+            type(method)(**{setting: bad})
 
 
 @pytest.mark.parametrize("name", METHODS)

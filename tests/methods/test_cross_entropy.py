@@ -72,3 +72,15 @@ def test_too_many_variables_for_the_samples_give_no_confident_miss(density):
     problem = Problem({"u": Normal(mean=0, std=1, size=300)}, "4.5 - sum(u) / sqrt(300)")
     for estimate in repeat(problem, ICE(samples=200, density=density), 8):
         assert estimate.status != "ok" and "collapsed" in " ".join(estimate.warnings)
+
+
+@pytest.mark.parametrize("method", [ICE(), SIS()])
+def test_a_g_that_flattens_on_the_safe_side(method):
+    problem = Problem({"S": reliab.Lognormal(mu_log=0, sigma_log=1)}, "exp(5) - S")
+    assert_unbiased(repeat(problem, method, 16), Q(5))
+
+
+@pytest.mark.parametrize("method", ["ice", "sis", "subset"])
+def test_a_region_that_is_lost_to_its_scale_is_noticed(method):
+    for estimate in repeat(standard("min(5 * (4 - u1), 4 - u2)", dim=6), method, 8):
+        assert estimate.status != "ok" or estimate.pf > 1.2 * Q(4)

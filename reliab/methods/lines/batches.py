@@ -1,7 +1,8 @@
 """The order in which lines are searched, and how many at once."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from reliab.methods.base import BudgetExhausted, Reserve
 from reliab.methods.lines.direction import Direction
 from reliab.methods.lines.search import Search
-from reliab.numerics.arrays import Array
+from reliab.numerics.arrays import Array, Steps
 from reliab.numerics.line import Line
 from reliab.numerics.lockstep import lockstep
 
@@ -20,25 +21,29 @@ def solve(lines: list[Line], direction: Direction, search: Search, width: int, o
     """Search the lines, `width` at a time, and add them to their direction."""
     solved: list[Line] = []
     for batch in _nearest_first(lines, width) if ordered else [lines]:
-        yield from _together([(line, _warm_start(line, solved, direction.root)) for line in batch], direction, search)
+        starts = [_warm_start(line, solved, direction.root) for line in batch]
+        find = partial(search.line, slope=direction.slope, beta=abs(direction.root))
+        jobs = [(line, partial(find, line, start)) for line, start in zip(batch, starts, strict=True)]
+        yield from together(jobs, search.fewest_calls, direction.lines)
         solved += batch
         for line in batch:
             if len(line.roots) == 1 and not line.roots[0].slope * direction.slope < 0:
                 direction.slope = line.roots[0].slope
 
 
-def _together(batch: list[tuple[Line, float]], direction: Direction, search: Search) -> Solving:
+def together(jobs: Sequence[tuple[Line, Callable[[], Steps[None]]]], fewest_calls: int, done: list[Line]) -> Solving:
+    """Run each line's search, all in lockstep, and add the lines to `done`."""
     try:
-        yield Reserve(search.fewest_calls * sum(not line.t for line, _ in batch))
-        yield from lockstep(search.line(line, start, direction.slope, abs(direction.root)) for line, start in batch)
+        yield Reserve(fewest_calls * sum(not line.t for line, _ in jobs))
+        yield from lockstep(search() for _, search in jobs)
     except BudgetExhausted:
-        if len(batch) == 1:
+        if len(jobs) == 1:
             raise
         # Finish what can be finished, in the order drawn: the lines that end first are no fair sample.
-        yield from _together(batch[: len(batch) // 2], direction, search)
-        yield from _together(batch[len(batch) // 2 :], direction, search)
+        yield from together(jobs[: len(jobs) // 2], fewest_calls, done)
+        yield from together(jobs[len(jobs) // 2 :], fewest_calls, done)
     else:
-        direction.lines += [line for line, _ in batch]
+        done += [line for line, _ in jobs]
 
 
 def _nearest_first(lines: list[Line], width: int) -> list[list[Line]]:

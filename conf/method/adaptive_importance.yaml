@@ -1,0 +1,4 @@
+name: adaptive_importance
+samples: null
+target_cov: null
+checks: true

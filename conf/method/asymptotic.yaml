@@ -1,0 +1,4 @@
+name: asymptotic
+samples: null
+target_cov: null
+checks: true

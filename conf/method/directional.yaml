@@ -1,0 +1,5 @@
+name: directional
+samples: null
+target_cov: null
+checks: true
+directions: importance

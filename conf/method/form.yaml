@@ -1,0 +1,2 @@
+name: form
+checks: true

@@ -1,0 +1,4 @@
+name: form_update
+samples: null
+target_cov: null
+checks: true

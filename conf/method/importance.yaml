@@ -1,0 +1,6 @@
+name: importance
+samples: null
+target_cov: null
+checks: true
+space: standard
+covariance_factor: 1.0

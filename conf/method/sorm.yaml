@@ -1,0 +1,3 @@
+name: sorm
+checks: true
+formula: breitung

@@ -1,0 +1,1 @@
+"""Design points: their search, the curvature there, and the densities around them."""

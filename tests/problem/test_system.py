@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from problems import Q, standard
+from scipy import stats
+
+import reliab
+from reliab import InputError
+from reliab.numerics.polyhedra import Polyhedron, union
+from reliab.problem.system import System
+
+NESTED = {"parallel": [{"series": ["2 - u1", "2.5 - u2"]}, "1.5 - u3"]}
+
+
+def test_cut_sets_are_minimal():
+    assert System(NESTED).cut_sets() == ((0, 2), (1, 2))
+    assert System({"series": ["a", {"parallel": ["a", "b"]}, {"parallel": ["b", "c"]}]}).cut_sets() == ((0,), (1, 2))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_polyhedra_against_counting(seed):
+    rng = np.random.default_rng(seed)
+    faces = [
+        Polyhedron(stats.uniform_direction(3).rvs(n, random_state=rng), rng.uniform(-1.5, 1, n)) for n in (1, 2, 5)
+    ]
+    u = rng.standard_normal((200_000, 3))
+    counted = np.any([(u @ p.normals.T >= p.offsets).all(axis=1) for p in faces], axis=0).mean()
+    assert np.exp(union(faces)[0]).sum() == pytest.approx(counted, abs=4 * 0.5 / np.sqrt(len(u)))
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+@pytest.mark.parametrize(
+    ("system", "truth"),
+    [
+        (NESTED, (1 - Q(-2) * Q(-2.5)) * Q(1.5)),
+        ({"parallel": ["7 - u1", "1e9 * (7 - u2)"]}, Q(7) ** 2),
+        ({"parallel": ["3 - u1", "-1 - u2"]}, Q(3) * Q(-1)),
+        ({"parallel": ["3 - u1", "u1 - 3.5"]}, Q(3) - Q(3.5)),
+        ({"series": ["10 * (4 - u1)", "6 - u2", "1 + u3^2"]}, Q(4) + Q(6)),
+    ],
+)
+def test_planes_are_exact(method, system, truth):
+    assert reliab.estimate(standard(system, dim=3), method).pf == pytest.approx(truth, rel=0.005)
+
+
+def test_a_system_that_fails_at_the_origin():
+    system = {"series": [{"parallel": ["-1 - u1", "-0.5 - u2"]}, "1 - u3"]}
+    assert reliab.estimate(standard(system, dim=3), "form").pf == pytest.approx(
+        1 - (1 - Q(-1) * Q(-0.5)) * Q(-1), rel=0.005
+    )
+
+
+def test_a_curved_intersection():
+    problem = standard({"parallel": ["2.5 - u1 + 0.05 * u3^2", "2.5 - u2 + 0.05 * u3^2"]}, dim=3)
+    v = np.linspace(-8, 8, 801)
+    truth = np.trapezoid(stats.norm.pdf(v) * Q(2.5 + 0.05 * v**2) ** 2, v)
+    assert reliab.estimate(problem, "sorm").pf == pytest.approx(truth, rel=0.04)
+
+
+def test_all_components_come_from_one_call(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "def f(u):\n    print(file=open(__file__ + '.log', 'a'))\n    return {'a': u[0], 'b': u[1]}\n"
+    )
+    (tmp_path / "m.yaml").write_text(
+        "inputs: {u: {distribution: normal, mean: 0, std: 1, size: 2}}\npython: m.py:f\n"
+        "limit_state: {parallel: [2 - a, {series: [2 - b, 3 + b]}]}\n"
+    )
+    estimate = reliab.estimate(reliab.load_problem(tmp_path / "m.yaml"), "form")
+    assert estimate.pf == pytest.approx(Q(2) * (Q(2) + Q(3)), rel=0.005)
+    assert estimate.calls == len((tmp_path / "m.py.log").read_text())
+
+
+@pytest.mark.parametrize(
+    ("system", "words"),
+    [
+        ({"serial": ["u1"]}, "Did you mean 'series'"),
+        ({"series": []}, "must be a list"),
+        ({"series": ["u1", {"parallel": ["u2 +"]}]}, "series.1.parallel.0: cannot read"),
+        ({"series": ["u9"]}, "unknown name"),
+        ({"series": [len]}, "as model"),
+        ({"series": ["u1"], "parallel": ["u2"]}, "must be an expression"),
+    ],
+)
+def test_bad_systems_are_refused(system, words):
+    with pytest.raises(InputError, match=words):
+        standard(system)
+
+
+def test_too_many_cut_sets_leave_the_other_methods():
+    problem = standard({"parallel": [{"series": [f"{i} / 99 - u1", f"{i} / 99 - u2"]} for i in range(12)]})
+    with pytest.raises(InputError, match="cut sets"):
+        reliab.estimate(problem, "form")
+    assert reliab.estimate(problem, "mc").pf == pytest.approx(1 - Q(-11 / 99) ** 2, abs=0.006)
