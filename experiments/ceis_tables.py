@@ -1,20 +1,10 @@
-"""Tables 1 and 3-6 of Kanjilal, Papaioannou and Straub (2021), ours beside the paper's.
+"""Tables 1 and 3-6 of Kanjilal, Papaioannou and Straub (2021), ours / the paper's, from the experiment ceis_tables."""
 
-    python experiments/ceis_tables.py RUNS [1] [3] [4] [5] [6]
-
-The paper has 100 runs. Runs are kept under results/ceis_tables, so a second call only adds to them.
-"""
-
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-import reliab
-from reliab.engine.clusters.local import Local
-from reliab.methods import CEIS
+from stored import cases, header, pick, row
 
-STORES = Path("results/ceis_tables")
 FLOOR, DRIFT = "first_floor", "top_drift"
 
 # Each cell is the paper's mean pf, its CoV and the analyses of a run; None where it did not converge.
@@ -48,37 +38,34 @@ TABLE_6 = {  # response, threshold: fixed N, then adaptive
 }
 
 
-def cases() -> Iterator[tuple[str, str, dict[str, Any], CEIS, Any]]:
-    for threshold, row in TABLE_1.items():
-        for target, paper in zip((None, 0.05), row, strict=True):
-            yield "1", "oscillator", {"threshold": threshold}, CEIS(samples=500, target_cov=target), paper
-    for (table, response, threshold, samples), row in CASE_1.items():
-        for density, paper in zip(("gaussian", "vmfn"), row, strict=True):
+def rows() -> Iterator[tuple[str, str, dict[str, Any], dict[str, Any], Any]]:
+    for threshold, pair in TABLE_1.items():
+        for target, paper in zip((None, 0.05), pair, strict=True):
+            yield "1", "oscillator", {"threshold": threshold}, {"target_cov": target}, paper
+    for (table, response, threshold, samples), pair in CASE_1.items():
+        for density, paper in zip(("gaussian", "vmfn"), pair, strict=True):
             settings = {"samples": samples, "density": density, "target_cov": 0.05 if table == "5" else None}
-            method = CEIS.from_mapping(settings)
-            yield table, "frame_case1", {"response": response, "threshold": threshold}, method, paper
-    for (response, threshold), row in TABLE_6.items():
-        for target, paper in zip((None, 0.05), row, strict=True):
-            yield "6", "frame_case2", {"response": response, "threshold": threshold}, CEIS(target_cov=target), paper
-
-
-def main(runs: int, wanted: list[str]) -> None:
-    print("| table | case | samples, density | target | mean | CoV | analyses | coverage |\n" + "|---" * 8 + "|")
-    with Local().client() as client:
-        for row, (table, model, parameters, method, paper) in enumerate(cases()):
-            if wanted and table not in wanted:
-                continue
-            problem = reliab.load_problem(model, parameters=parameters)
-            study = reliab.study(problem, method, runs=runs, seed=row, store=STORES / f"{row}.zarr", client=client)
-            s, truth = {key: value.item() for key, value in reliab.summarize(study).items()}, study.attrs["reference"]
-            mean, cov, calls = (f"{paper[0] / truth:.2f}", *paper[1:]) if paper else "---"
-            print(
-                f"| {table} | {', '.join(map(str, parameters.values()))} | {method.samples}, {method.density} "
-                f"| {method.target_cov or ''} | {1 + s['bias']:.3f} ± {s['standard_error'] / truth:.3f} / {mean} "
-                f"| {s['cov']:.3f} / {cov} | {s['calls']:.0f} / {calls} | {s['coverage']:.0%} |",
-                flush=True,
-            )
+            yield table, "frame_case1", {"response": response, "threshold": threshold}, settings, paper
+    for (response, threshold), pair in TABLE_6.items():
+        for target, paper in zip((None, 0.05), pair, strict=True):
+            yield "6", "frame_case2", {"response": response, "threshold": threshold}, {"target_cov": target}, paper
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2:])
+    stored, covered, total = cases("ceis_tables"), 0.0, 0.0
+    header("table", "case", "samples, density", "target", "mean / reference", "CoV", "analyses", "coverage")
+    for table, model, parameters, settings, paper in rows():
+        s = (case := pick(stored, model, **parameters, **settings)).summary
+        mean, cov, calls = (f"{paper[0] / case.truth:.2f}", *paper[1:]) if paper else "---"
+        covered, total = covered + s["coverage"] * s["runs"], total + s["runs"]
+        row(
+            table,
+            ", ".join(map(str, parameters.values())),
+            f"{case.method['samples']}, {case.method['density']}",
+            settings["target_cov"] or "",
+            f"{case.mean()} / {mean}",
+            f"{s['cov']:.3f} / {cov}",
+            f"{s['calls']:.0f} / {calls}",
+            f"{s['coverage']:.0%}",
+        )
+    print(f"\nOf all {total:,.0f} intervals, {covered / total:.1%} hold the reference.")

@@ -1,20 +1,12 @@
-"""Table 2 of Zio and Pedroni (2009), ours beside the paper's.
+"""Table 2 of Zio and Pedroni (2009), ours / the paper's, from the experiment cracked_plate.
 
-    python experiments/cracked_plate.py
-
-The paper gives one run of each method, with that run's own CoV. Ours are means over several runs, since a run's CoV
-depends on its direction. Subset simulation spends about 50,000 calls in all, as the paper's does.
+The paper gives one run of each method, with that run's own CoV. Ours is the scatter of the runs; for line sampling,
+which has too few for that, it is the mean of their own.
 """
 
 import math
-from pathlib import Path
 
-import reliab
-from reliab.engine.clusters.local import Local
-from reliab.methods import LS, MC, Subset
-
-SAMPLES, STORES = 50_000, Path("results/cracked_plate")
-RUNS = {"mc": 100, "subset": 100, "ls": 6}
+from stored import cases, header, pick, row
 
 # For each case and method: pf, its CoV and the figure of merit. The very last is not known.
 PAPER = [
@@ -25,30 +17,17 @@ PAPER = [
 ]
 
 
-def main() -> None:
-    print("| case | method | pf / reference | CoV | calls | figure of merit |\n" + "|---" * 6 + "|")
-    with Local().client() as client:
-        for case, rows in enumerate(PAPER):
-            problem = reliab.load_problem(f"cracked_plate_case{case}")
-            truth = problem.reference or math.nan
-            levels = math.ceil(-math.log10(truth))
-            for method in (
-                MC(samples=SAMPLES),
-                Subset(samples=int(SAMPLES / (0.9 * levels + 0.1)), kernel="metropolis"),
-                LS(samples=SAMPLES, direction="center_of_mass", chain_samples=2000, search="two_point"),
-            ):
-                store = STORES / f"{case}_{method.name}.zarr"
-                runs = reliab.study(problem, method, runs=RUNS[method.name], store=store, client=client)
-                s = {key: value.item() for key, value in reliab.summarize(runs).items()}
-                pf, cov, merit = rows[method.name]
-                ours = s["reported_cov"] if method.name == "ls" else s["cov"]  # too few runs for their scatter
-                print(
-                    f"| {case} | {method.name} | {1 + s['bias']:.4f} ± {s['standard_error'] / truth:.4f} / "
-                    f"{pf / truth:.4f} | {ours:.3g} / {cov:.3g} | {s['calls']:,.0f} "
-                    f"| {1 / ((ours * s['mean']) ** 2 * s['calls']):.2g} / {merit:.2g} |",
-                    flush=True,
-                )
+def shown(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) else "-"
 
 
 if __name__ == "__main__":
-    main()
+    stored = cases("cracked_plate")
+    header("case", "method", "pf / reference", "CoV", "calls", "figure of merit")
+    for number, rows in enumerate(PAPER):
+        for name, (pf, cov, merit) in rows.items():
+            s = (case := pick(stored, f"cracked_plate_case{number}", name=name)).summary
+            ours = s["reported_cov"] if name == "ls" else s["cov"]
+            figure = 1 / ((ours * s["mean"]) ** 2 * s["calls"]) if s["mean"] else math.nan
+            means, covs = f"{case.mean(4)} / {pf / case.truth:.4f}", f"{shown(ours, '.2g')} / {cov:.2g}"
+            row(number, name, means, covs, f"{s['calls']:,.0f}", f"{shown(figure, '.2g')} / {shown(merit, '.2g')}")

@@ -14,10 +14,10 @@ import psutil
 from distributed import Client
 
 import reliab
-from reliab.api import run_study
 from reliab.engine.case import Case
 from reliab.engine.clusters.base import Given
 from reliab.engine.clusters.private import LOOPBACK, private_cluster
+from reliab.studies import Study, run_studies
 
 CALLS, EVERY, THREADS = 100_000, 10_000, 32
 
@@ -44,7 +44,7 @@ def main(store: Path) -> None:
                 print(f"| {mark:,} | {memory:.0f} | {spent[0]:.2f} | {spent[1]:.2f} | {held} |", flush=True)
                 mark, cpu, wall, held = mark + EVERY, time.process_time(), time.perf_counter(), 0
 
-        run_study(case, 50, store, Given(client), watch)
+        run_studies([Study(case, 50, store)], Given(client), watch)
     print(f"\nThe journal has {reliab.load_journal(store).sizes['call']:,} calls.")
 
 

@@ -1,23 +1,12 @@
-"""Tables 2, 3 and 5-7 of Cheng, Papaioannou and Straub, ours beside the paper's.
+"""Tables 2, 3 and 5-7 of Cheng, Papaioannou and Straub, ours / the paper's, from the experiment sdis_tables.
 
-    python experiments/sdis_tables.py [2] [3] [5] [6] [7]
-
-Runs are kept under results/sdis_tables, so a second call only prints. Beside our relative efficiency stands the
-central 95 % range that 300 runs give, by resampling ours.
+Beside our relative efficiency stands the central 95 % range that 300 runs give, by resampling ours.
 """
 
-import sys
-from pathlib import Path
-
 import numpy as np
-import xarray as xr
+from stored import Case, cases, header, pick, row
 
-import reliab
-from reliab.engine.clusters.local import Local
-from reliab.methods import SDIS, Subset
-
-RUNS, STORES = 300, Path("results/sdis_tables")
-METHODS = {"subset": Subset(), "enhanced": SDIS(), "standard": SDIS(variant="standard")}
+METHODS = {"subset": None, "enhanced": "enhanced", "standard": "standard"}  # and their variants
 
 # For each table, model and n, in the order of METHODS: the mean of pf, its CoV, calls, and the relative efficiency.
 PAPER = {
@@ -33,32 +22,26 @@ PAPER = {
 }
 
 
-def cells(runs: xr.Dataset, paper: tuple[float, float, int, float]) -> str:
-    s = {key: value.item() for key, value in reliab.summarize(runs).items()}
-    truth, (mean, cov, calls, efficiency) = runs.attrs["reference"], paper
-    errors = np.random.default_rng(0).choice((runs["pf"].values - truth) ** 2, (2000, RUNS)).mean(axis=1)
+def cells(case: Case, paper: tuple[float, float, int, float]) -> str:
+    s, runs, truth, (mean, cov, calls, efficiency) = case.summary, case.runs, case.truth, paper
+    errors = np.random.default_rng(0).choice((runs["pf"].values - truth) ** 2, (2000, 300)).mean(axis=1)
     low, high = np.percentile(truth * (1 - truth) / (errors * s["calls"]), [2.5, 97.5])
     verdict = "beats" if efficiency < low else "matches" if efficiency <= high else "**misses**"
     return (
         f"{1 + s['bias']:.2f} / {mean / truth:.2f} | {s['cov']:.2f} / {cov:.2f} | {s['calls']:.0f} / {calls} "
         f"| {s['relative_efficiency']:.4g} ({low:.4g}-{high:.4g}) / {efficiency:.4g} | {verdict} "
-        f"| {s['reported_cov']:.2f}, {runs['paper_cov'].mean().item():.2f} | {s['coverage']:.0%} | {s['ok'] / RUNS:.0%}"
+        f"| {s['reported_cov']:.2f}, {runs['paper_cov'].mean().item():.2f} | {s['coverage']:.0%} "
+        f"| {s['ok'] / s['runs']:.0%}"
     )
 
 
-def main(wanted: list[str]) -> None:
-    print("| model | method | mean | CoV | calls | relative efficiency | | `cov`, `paper_cov` | coverage | `ok` |")
-    print("|---" * 10 + "|")
-    with Local().client() as client:
-        for (table, model, n), rows in PAPER.items():
-            if wanted and table not in wanted:
-                continue
-            problem = reliab.load_problem(model, parameters={"n": n} if n else {})
-            for (name, method), paper in zip(METHODS.items(), rows, strict=True):
-                store = STORES / f"{model}_{n}_{name}.zarr"
-                runs = reliab.study(problem, method, runs=RUNS, store=store, client=client)
-                print(f"| `{model}`{f', {n}' * bool(n)} | {name} | {cells(runs, paper)} |", flush=True)
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    stored = cases("sdis_tables")
+    header(
+        "model", "method", "mean", "CoV", "calls", "relative efficiency", "", "`cov`, `paper_cov`", "coverage", "`ok`"
+    )
+    for (_, model, n), rows in PAPER.items():
+        for (name, variant), paper in zip(METHODS.items(), rows, strict=True):
+            row(
+                f"`{model}`" + f", {n}" * bool(n), name, cells(pick(stored, model, n=n or None, variant=variant), paper)
+            )

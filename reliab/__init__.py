@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from reliab import methods
+    from reliab import methods, plots
     from reliab.api import estimate, load_journal, study
     from reliab.dynamics.first_passage import FirstPassage
     from reliab.errors import InputError, ReliabError
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from reliab.problem.scipy_marginal import Scipy
     from reliab.results.collection import load
     from reliab.results.summary import summarize
+    from reliab.results.tables import export
     from reliab.solvers.solver import Solver
 
 __version__ = "0.1.0"
@@ -40,6 +41,7 @@ _HOMES = {
     "problem.scipy_marginal": ("Scipy",),
     "results.collection": ("load",),
     "results.summary": ("summarize",),
+    "results.tables": ("export",),
     "solvers.solver": ("Solver",),
 }
 
@@ -60,18 +62,20 @@ __all__ = [
     "Uniform",
     "Weibull",
     "estimate",
+    "export",
     "load",
     "load_journal",
     "load_problem",
     "methods",
+    "plots",
     "study",
     "summarize",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "methods":
-        return import_module("reliab.methods")
+    if name in ("methods", "plots"):
+        return import_module(f"reliab.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"reliab.{module}"), name)

@@ -15,8 +15,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, Ti
 from rich.text import Text
 from scipy.special import ndtri, stdtrit
 
+from reliab.results.collection import join
 from reliab.results.summary import summarize
-from reliab.results.table import split_warnings
+from reliab.results.table import BLANK, split_warnings
+from reliab.results.tables import comparison
 from reliab.text import printable
 
 if TYPE_CHECKING:
@@ -80,35 +82,57 @@ def progress(title: str, runs: int) -> Iterator[Callable[[int, int], None]]:
             bar.stop()
 
 
-def show(runs: "Dataset", variables: int, store: Path, reused: int) -> None:
+def show(runs: "Dataset", variables: int, store: Path | None, reused: int) -> None:
     config, count = runs.attrs["config"], runs.sizes["run"]
     form = f", {config['model']['form']} form" if "form" in config["model"] else ""
     title = (
         f"{config['method']['name']} on {config['model']['name']} "
         f"({_plural(variables, 'variable')}{form}), {_plural(count, 'run')}"
     )
-    statuses = Counter(runs["status"].values.tolist())
+    rows = [*answer(runs), ("store", f"{store} (already had {_plural(reused, 'run')})" if reused else str(store))]
+    console = Console(highlight=False, soft_wrap=True)
+    say(title, "bold")
+    for label, value in rows:
+        style = "bold yellow" if label == "status" and (runs["status"] != "ok").any() else ""
+        console.print(Text.assemble((f"  {label:<21}", "dim"), (printable(value), style)))
+    for line in warnings_of(runs):
+        say(line, "yellow", Console(stderr=True))
+
+
+def show_sweep(cases: dict[str, "Dataset"], folder: Path, reused: int) -> None:
+    table = comparison(join({name: runs[list(BLANK)] for name, runs in cases.items()}))
+    lines = [
+        [" ".join(printable(cell).split()).replace("±", "+-") for cell in row] for row in (table.header, *table.rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for row, cells in enumerate(lines):
+        left = (
+            cell.ljust(w) if not table.labels <= i < len(cells) - 1 else cell.rjust(w)
+            for i, (cell, w) in enumerate(zip(cells, widths, strict=True))
+        )
+        say("  ".join(left).rstrip(), "bold" if row == 0 else "" if re.fullmatch(r"\d+ ok", cells[-1]) else "yellow")
+    say(f"stores: {folder}" + f" (already had {_plural(reused, 'run')})" * bool(reused), "dim")
+    for cells, runs in zip(lines[1:], cases.values(), strict=True):
+        for line in warnings_of(runs, most=2):
+            say(f"{' '.join(filter(None, cells[: table.labels]))}: {line}", "yellow", Console(stderr=True))
+
+
+def answer(runs: "Dataset") -> Rows:
+    count, statuses = runs.sizes["run"], Counter(runs["status"].values.tolist())
     rows = [] if runs["pf"].isnull().all() else _one_run(runs) if count == 1 else _repeats(runs)
     calls = runs["calls"].values[runs["calls"].values >= 0]
     if len(calls):
         failed = int(runs["failed_calls"].clip(min=0).sum())
         each = f" a run, {calls.sum():,} in all" if count > 1 else ""
         rows.append(("calls", f"{calls.mean():,.0f}{each}" + (f", {failed:,} failed" if failed else "")))
-    rows.append(("status", ", ".join(f"{n} {status}" if count > 1 else status for status, n in statuses.items())))
-    rows.append(("store", f"{store} (already had {_plural(reused, 'run')})" if reused else str(store)))
-
-    console = Console(highlight=False, soft_wrap=True)
-    say(title, "bold")
-    for label, value in rows:
-        style = "bold yellow" if label == "status" and set(statuses) != {"ok"} else ""
-        console.print(Text.assemble((f"  {label:<21}", "dim"), (printable(value), style)))
-    for line in _warnings(runs):
-        say(line, "yellow", Console(stderr=True))
+    return [*rows, ("status", ", ".join(f"{n} {status}" if count > 1 else status for status, n in statuses.items()))]
 
 
 def _one_run(runs: "Dataset") -> Rows:
     pf, beta, cov, low, high = (runs[name].item() for name in ("pf", "beta", "cov", "ci_low", "ci_high"))
     rows = [("pf", _p(pf)), ("beta", f"{beta:.3f}"), ("95 % interval", f"[{_p(low)}, {_p(high)}]")]
+    if math.isnan(low):
+        rows[-1] = ("95 % interval", "none: an approximation, whose error is not known")
     if math.isfinite(cov):
         rows.append(("CoV", f"{cov:.2g}"))
     if "reference" in runs.attrs:
@@ -121,6 +145,8 @@ def _repeats(runs: "Dataset") -> Rows:
     rows = [("pf", f"{_p(s['mean'])} (mean of {s['estimates']})"), ("beta", f"{0.0 - ndtri(s['mean']):.3f}")]
     if s["model_errors"]:  # models tend to crash near failure
         return [("pf", f"{_p(s['mean'])}, BIASED: the mean of the {s['estimates']} runs without a model error")]
+    if runs["ci_low"].isnull().all():
+        return _one_run(runs.isel(run=[int(runs["pf"].notnull().values.argmax())]))
     half = stdtrit(s["estimates"] - 1, 0.975) * s["standard_error"]
     if half > 0:
         rows.append(("95 % interval", f"[{_p(max(0, s['mean'] - half))}, {_p(min(1, s['mean'] + half))}] of the mean"))
@@ -151,7 +177,7 @@ def _repeats(runs: "Dataset") -> Rows:
     return rows
 
 
-def _warnings(runs: "Dataset") -> list[str]:
+def warnings_of(runs: "Dataset", most: int = 5) -> list[str]:
     """One line for each kind of warning, however many runs gave it."""
     kinds: dict[str, list[tuple[int, str]]] = {}
     for index, text in enumerate(runs["warnings"].values):
@@ -160,7 +186,7 @@ def _warnings(runs: "Dataset") -> list[str]:
                 (index, warning)
             )
     lines = []
-    for (index, warning), *others in list(kinds.values())[:5]:
+    for (index, warning), *others in list(kinds.values())[:most]:
         where = f" (run {index}{f' and {len(others)} more' if others else ''})" if runs.sizes["run"] > 1 else ""
         lines.append(f"{'error' if runs['status'].values[index] == 'model_error' else 'warning'}{where}: {warning}")
     if (runs["status"] == "pending").any():

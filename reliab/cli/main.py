@@ -2,32 +2,36 @@
 
 import signal
 import sys
-from pathlib import Path
-from typing import Any
+import textwrap
 
 import reliab
-from reliab.errors import InputError, ReliabError
-from reliab.paths import CONF, expanded
+from reliab.errors import InputError, ReliabError, unknown
+from reliab.paths import CONF, configs, expanded
 from reliab.text import printable
 
 _HELP = """\
 reliab estimates the failure probability P[g(X) <= 0] of a model.
 
-usage: reliab method=NAME model=NAME_OR_FILE [KEY=VALUE ...] [--config-dir DIR]
-       reliab check NAME_OR_FILE [model.KEY=VALUE ...]   validate a model, and show a few calls
-       reliab init DIR                                   write a working model with a solver, to edit
+usage: reliab model=NAME_OR_FILE [method=NAME] [KEY=VALUE ...]
+       reliab -m method=als,cls model=convex method.samples=20,50 runs=200   sweep over every combination
+       reliab experiment=NAME_OR_FILE                     run a stored set of sweeps
+       reliab list                                        methods and their settings, models, experiments
+       reliab check NAME_OR_FILE [model.KEY=VALUE ...]    validate a model, and show a few calls
+       reliab init DIR                                    write a working model with a solver, to edit
+       reliab report PATH [-o FILE]                       write a page (.html) or a table (.csv, .md, .tex)
 
-  method=NAME               {method}
-  method.samples=N          points or lines in a run; each method has further settings
-  model=NAME_OR_FILE        {model}, or a path ending in .yaml or .yml
+  model=NAME_OR_FILE        a built-in such as oscillator, or a path ending in .yaml or .yml
   model.parameters.NAME=X   a constant of the model
+  method=NAME               {method}
+  method.samples=N          points, lines or directions in a run; each method has further settings
+  method.target_cov=X       sample until this accuracy, in methods that can
   cluster=NAME              {cluster}
                             (default local; cluster.workers=N, cluster.jobs=N, cluster.address=...)
   runs=N  seed=N            repeats (default 1) and the root seed (default 0)
   max_calls=N               a run's budget of model calls
   on_error=POLICY           what a failed model call means: stop (default), failure or safe
-  store=PATH                the zarr store (default: under results/, named for the case)
-  --config-dir DIR          your own model/, method/ and cluster/ files
+  store=PATH                the zarr store, or a sweep's folder of them (default: under results/)
+  --config-dir DIR          your own model/, method/, cluster/ and experiment/ files
 
 example: reliab method=cls model=oscillator runs=100
 
@@ -38,10 +42,8 @@ Exit code: 0 if every run gave an estimate, 2 for bad input, otherwise 1."""
 def main(words: list[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
     if not words or {"-h", "--help"} & set(words):
-        names = {
-            g: ", ".join(sorted(f.stem for f in (CONF / g).glob("*.yaml"))) for g in ("method", "model", "cluster")
-        }
-        print(_HELP.format(**names))
+        names = {group: textwrap.wrap(", ".join(configs(CONF, group)), 80) for group in ("method", "cluster")}
+        print(_HELP.format(**{group: f"\n{' ' * 28}".join(lines) for group, lines in names.items()}))
         return 0 if words else 2
     if "--version" in words:
         print(f"reliab {reliab.__version__}")
@@ -50,7 +52,10 @@ def main(words: list[str] | None = None) -> int:
     endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     before = {n: signal.signal(n, signal.default_int_handler) for n in endings if signal.getsignal(n) != signal.SIG_IGN}
     try:
-        return _check(words[1:]) if words[0] == "check" else _init(words[1:]) if words[0] == "init" else _study(words)
+        commands = {"list": _list, "check": _check, "init": _init, "report": _report}
+        if words[0].isalpha() and words[0] not in commands:
+            raise InputError(unknown("command", words[0], commands) + " A study takes words of the form key=value.")
+        return commands[words[0]](words[1:]) if words[0] in commands else _study(words)
     except ReliabError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -76,7 +81,7 @@ def _check(words: list[str]) -> int:
     if not words or words[0].startswith("-"):
         raise InputError("check takes a model: reliab check NAME_OR_FILE.")
     arguments = parse([f"model={words[0].removeprefix('model=')}", "method=mc", *words[1:]])
-    model = compose_config(arguments)["model"]
+    model = compose_config(arguments.overrides, arguments.config_dir)["model"]
 
     from reliab.cli.check import check_model
     from reliab.modelfile.loader import find_model, read_model
@@ -84,34 +89,44 @@ def _check(words: list[str]) -> int:
     return check_model(read_model(find_model(model.pop("source"), arguments.config_dir), model))
 
 
+def _list(words: list[str]) -> int:
+    from reliab.cli.config import parse
+    from reliab.cli.listing import show_all
+
+    if (arguments := parse(words)).overrides:
+        raise InputError("list takes only --config-dir.")
+    return show_all(arguments.config_dir)
+
+
+def _report(words: list[str]) -> int:
+    flag = next((i for i, word in enumerate(words[:-1]) if word in ("-o", "--output")), len(words))
+    paths, output = words[:flag] + words[flag + 2 :], words[flag + 1 : flag + 2]
+    if len(paths) != 1 or paths[0].startswith("-"):
+        raise InputError("report takes a store or a folder of them: reliab report PATH [-o FILE].")
+
+    from reliab.cli.report import write_report
+
+    return write_report(expanded(paths[0]), expanded(output[0]) if output else None)
+
+
 def _study(words: list[str]) -> int:
-    from reliab.cli.config import compose_config, parse
+    from reliab.cli.config import parse
 
     arguments = parse(words)
-    config = compose_config(arguments)
 
-    from reliab.api import run_study
-    from reliab.cli.display import progress, show
-    from reliab.engine.case import Case
-    from reliab.engine.clusters.registry import build_cluster
-    from reliab.methods.registry import build_method
-    from reliab.modelfile.loader import find_model, read_model
-    from reliab.results.recorder import default_store
-    from reliab.validation import Runs, check
+    from reliab.cli.display import progress, show, show_sweep
+    from reliab.cli.sweep import single, sweep
+    from reliab.studies import run_studies
 
-    method = build_method(_name(config, "method"), config["method"])
-    cluster = build_cluster(_name(config, "cluster"), config["cluster"])
-    problem = read_model(find_model(config["model"].pop("source"), arguments.config_dir), config["model"])
-    case = Case(problem, method, config["seed"], config["max_calls"], config["on_error"])
-    count = check(Runs, config["runs"], "runs")
-    store = Path(config["store"] or default_store(Path("results"), case.describe()))
-    with progress(f"{method.name} on {problem.name}", count) as watch:
-        runs, reused = run_study(case, count, store, cluster, watch)
-    show(runs, len(case.labels), store, reused)
+    if arguments.multirun or "experiment" in arguments.overrides:
+        studies, cluster, folder = sweep(arguments)
+        with progress(f"{len(studies)} cases", sum(study.runs for study in studies)) as watch:
+            run_studies(studies, cluster, watch)
+        cases = {str(study.store and study.store.stem): study.dataset() for study in studies}
+        show_sweep(cases, folder, sum(study.reused for study in studies))
+        return 0 if all(runs["pf"].notnull().all() for runs in cases.values()) else 1
+    study, cluster = single(arguments)
+    with progress(f"{study.case.method.name} on {study.case.problem.name}", study.runs) as watch:
+        run_studies([study], cluster, watch)
+    show(runs := study.dataset(), len(study.case.labels), study.store, study.reused)
     return 0 if runs["pf"].notnull().all() else 1
-
-
-def _name(config: dict[str, Any], group: str) -> str:
-    if "name" not in config.get(group, {}):
-        raise InputError(f"a {group} file needs a name, that of the built-in {group} whose settings it holds.")
-    return str(config[group].pop("name"))

@@ -30,6 +30,7 @@ class Case:
         self.cores = g.program.cores if g.program else 1
         self.folder: Path | None = None  # for a solver's working directories
         self.labels = g.inputs.labels
+        self.dims = {**dict.fromkeys(("importance", "dbeta_dmean", "dbeta_dstd"), ("input",)), **self.method.dims}
         dims = {name: quantity.inputs.dim for name, quantity in self.quantities.items()}
         self.space = Space(g.inputs.dim, g.stochastic, dims, problem._cut_sets, Physical(g.inputs))
         with under("method"):

@@ -145,6 +145,8 @@ class _Runner:
             state, pace = self._cases[run.case], self._cases[run.case].ledger.pace
             if run.result:
                 yield Progress(finished=(run.job, run.result))
+            elif state.ledger.abandoned:
+                pass
             elif run.movable and state.cheap and not self._worth_spreading(run, pace):
                 self._move([(run.job, run.history or [])])
             elif run.waiting:
@@ -171,6 +173,9 @@ class _Runner:
     def _start(self) -> None:
         case = self._jobs[0].case
         state = self._cases[case]
+        if state.ledger.abandoned:
+            self._jobs.popleft()
+            return
         # Several short runs share a task, but not so many that the other slots starve at the end.
         count = max(1, min(int(TASK_SECONDS / state.run_seconds), len(self._jobs) // (2 * self._slots)))
         moved: Moved = []

@@ -20,6 +20,7 @@ class Ledger:
         """`retried` runs ended in a model error, so their failed calls are made again."""
         self._case, self._journal, self._retried = case, journal, retried
         self.pace = Pace(external=case.program is not None)
+        self.abandoned = False  # no more of its runs are to be started
         self._resumed: set[int] = set()
         self._held: list[Call] = []  # until it is clear whether the model is expensive
 

@@ -9,8 +9,9 @@ import numpy as np
 from reliab.engine.batch import Batch, Streaks
 from reliab.engine.case import Case
 from reliab.engine.piece import Outcome, Piece
-from reliab.methods.base import BudgetExhausted, CallFailed, Estimate, Request, Reserve
+from reliab.methods.base import FAILING, BudgetExhausted, CallFailed, Estimate, Request, Reserve
 from reliab.numerics.arrays import Array
+from reliab.numerics.weights import normalised
 
 _PATIENCE = 20  # a model that fails this many times before it ever works is broken, not collapsing
 _LOSSES = 3  # points that keep losing their worker, before the rest of their batch is given up too
@@ -172,6 +173,11 @@ class Run:
         self._seconds += time.perf_counter() - began
 
     def _finish(self, estimate: Estimate) -> None:
+        details = dict(estimate.details)
+        if (failing := details.pop(FAILING, None)) and len(failing.u) and 0 < estimate.pf < 1:
+            weights = normalised(np.zeros(len(failing.u)) if failing.log_weights is None else failing.log_weights)
+            details |= self.case.problem._scores.of(failing.u, weights, estimate.pf, estimate.cov)
+        estimate = replace(estimate, details=details)
         as_safe, notes = self._failed - self._as_failure, []
         if self._over_budget:
             notes.append(f"The budget of {self.case.max_calls:,} calls ran out before the method finished.")

@@ -23,6 +23,8 @@ def step(run: Run, ledger: Ledger) -> int:
 def run_serially(jobs: Iterable[Job], ledgers: Mapping[Case, Ledger]) -> Generator[Progress, None, None]:
     with one_thread():
         for job in jobs:
+            if ledgers[job.case].abandoned:
+                continue
             run = ledgers[job.case].open(job)
             run.history = None  # it has nowhere to move to
             while run.result is None:

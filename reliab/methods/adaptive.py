@@ -1,14 +1,14 @@
 """Adaptive importance sampling: Engelund and Rackwitz (1993), section 3.4. It needs no gradient."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from reliab.methods.base import Asking, Estimate, Method, Space
+from reliab.methods.base import Asking, Estimate, Failing, Method, Space
 from reliab.methods.levels import Descent, Level, not_reached
 from reliab.methods.missed import cross_checked
-from reliab.methods.weighted import Drawing, Terms
+from reliab.methods.weighted import HISTORY, Drawing, Terms
 from reliab.numerics.arrays import Array, Steps
 from reliab.numerics.chains import ConditionalSampling
 from reliab.numerics.mixtures import Family, Fit, fit_mixture
@@ -36,6 +36,7 @@ class AdaptiveImportance(Method):
 
     name = "adaptive_importance"
     few_variables = True
+    dims = HISTORY
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
         sampler = _Sampler(space.dim, rng)
@@ -51,7 +52,7 @@ class AdaptiveImportance(Method):
             estimate = estimate._doubted("The density did not settle on the failure region. Use subset or sis.")
         elif self.checks:
             estimate = yield from cross_checked(estimate, sampler.failing, rng)
-        return replace(estimate, details={**estimate.details, "stages": stages, "components": len(sampler.fit.centres)})
+        return estimate._with(stages=stages, components=len(sampler.fit.centres))
 
 
 class _Sampler:
@@ -96,7 +97,7 @@ class _Sampler:
             )
             if len(self.failing) >= 5:
                 self._refit(self.failing, self._log_weights, self.fit if self.settled else None)
-        return terms
+        return Failing(u, terms)
 
     def _refit(self, u: Array, log_weights: Array, before: Fit | None, family: Family | None = None) -> None:
         """Weights that a few samples carry are tempered, and the density gets there in several stages."""

@@ -35,6 +35,9 @@ class Estimate:
         """The generalised reliability index, -Phi^-1(pf)."""
         return float(0.0 - ndtri(self.pf))
 
+    def _with(self, **details: Any) -> "Estimate":
+        return replace(self, details={**self.details, **details})
+
     def _warned(self, warning: str) -> "Estimate":
         return replace(self, warnings=(*self.warnings, warning))
 
@@ -42,6 +45,18 @@ class Estimate:
         """This estimate with a reason not to take it at face value."""
         status = "not_converged" if self.status == "ok" else self.status
         return replace(self, status=status, warnings=(*self.warnings, warning))
+
+
+FAILING = "failing"  # in `details`; the engine turns it into sensitivities
+
+
+@dataclass(frozen=True, eq=False)
+class Failing:
+    """Weighted samples of the failure domain."""
+
+    u: Array
+    log_weights: Array | None = None
+    ways: Array | None = None  # of the lines that they lie on
 
 
 class PhysicalSpace(Protocol):

@@ -5,16 +5,16 @@ Kanjilal, Papaioannou and Straub (2021). Equation and algorithm numbers are thei
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from reliab.errors import InputError
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Request, Reserve, Space
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Request, Reserve, Space
 from reliab.methods.cross_entropy import Fitting
-from reliab.methods.weighted import Drawing, Terms
+from reliab.methods.weighted import HISTORY, Drawing, Terms
 from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Density, Gaussian, Mixture, Sphere
 from reliab.numerics.weights import effective_size, temper
@@ -40,7 +40,7 @@ class CEIS(Fitting):
     target_cov: Positive | None = None
 
     name = "ceis"
-    dims = {"level_gamma": ("level",), "level_effective_samples": ("level",)}  # noqa: RUF012
+    dims = {**HISTORY, "level_gamma": ("level",), "level_effective_samples": ("level",)}  # noqa: RUF012
 
     def check(self, space: Space) -> None:
         if "rice" not in space.quantities:
@@ -74,7 +74,9 @@ class CEIS(Fitting):
 
         def draw(count: int) -> Drawing:
             theta = density.sample(count, rng)
-            return _log_probability((yield Request(theta, "au_beck"))) - density.log_ratio(theta)  # Eq. 34
+            return Failing(
+                theta, _log_probability((yield Request(theta, "au_beck"))) - density.log_ratio(theta)
+            )  # Eq. 34
 
         estimate = yield from Terms(draw, dim).complete(self.samples, self.target_cov)  # Algorithm 2
         if gammas[-1] < 1:
@@ -84,7 +86,7 @@ class CEIS(Fitting):
             "level_gamma": np.array(gammas[1:]),
             "level_effective_samples": np.array(sizes),
         }
-        return replace(estimate, details={**estimate.details, **details})
+        return estimate._with(**details)
 
     def _next_gamma(self, log_p: Array, log_w: Array, gamma: float) -> float:
         """Eq. 31, on a log scale: where the threshold is very high, the first gamma is tiny."""

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import logsumexp
 
-from reliab.methods.base import BudgetExhausted, Space
+from reliab.methods.base import BudgetExhausted, Failing, Space
 from reliab.methods.design.base import Sampler
 from reliab.methods.design.densities import log_masses, strata
 from reliab.methods.design.finder import Finder
@@ -72,25 +72,25 @@ class _Rays:
             self._at_origin = float((yield np.zeros((1, self._dim)))[0])
         u = Mixture([Gaussian.at(centre) for centre in self._centres], self._shares).sample(count, self._rng)
         ways = u / np.linalg.norm(u, axis=1, keepdims=True)
-        lines, log_weights, terms = [Line(0 * way, way) for way in ways], -self._log_ratio(ways), np.empty(0)
+        lines, log_weights = [Line(0 * way, way) for way in ways], -self._log_ratio(ways)
         for line in lines:
             line.add(0.0, self._at_origin)
+        found = Failing(ways[:0], np.empty(0))
         while True:  # outwards, until what lies beyond is nothing beside the estimate
             done, tail = list[Line](), self._tail
             with suppress(BudgetExhausted):
                 yield from together([(line, partial(self._search, line, tail)) for line in lines], 0, done)
-            if len(done) < count and len(terms):
-                return terms[: max(len(done), count - 1)]
+            if len(done) < max(len(found.u), 1):
+                return found
+            rays = Rays.of(ways[: len(done)], [line.failing() for line in done])
             with np.errstate(divide="ignore"):
-                rays = Rays.of(ways[: len(done)], [line.failing() for line in done]) if done else None
-                terms = np.log(rays.probability(1)) + log_weights[: len(done)] if rays else terms
-            if len(done) < count:
-                return terms
+                terms = np.log(rays.probability(1)) + log_weights[: len(done)]
+            found = Failing(rays.draw(1, np.random.default_rng(0)), terms)
             pf = math.exp(log_mean(np.append(self._log_terms, terms)))
             self._tail = max(_NEGLECTED * pf, 1e-300) if pf else min(tail, max(tail * 1e-8, _LAST_TAIL))
-            if self._tail > tail / 10:
+            if len(done) < count or self._tail > tail / 10:
                 self._log_terms = np.append(self._log_terms, terms)
-                return terms
+                return found
 
     def _search(self, line: Line, tail: float) -> Steps[None]:
         outer = float(chi.beyond(self._dim, tail))

@@ -36,14 +36,24 @@ class FORM(FromDesignPoints):
         **DIMS,
         "design_point": ("point", "input"),
         "design_point_share": ("point",),
-        **dict.fromkeys(("importance", "dbeta_dmean", "dbeta_dstd"), ("input",)),
     }
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
         finder = yield from self._search(space, in_full=False)
         estimate = _first_order(finder, space)
-        error = max((abs(second_order.rough_log_factor(point)) for point in _main(finder, estimate)), default=0)
+        if math.isnan(estimate.pf):
+            return estimate
+        main = _main(finder, estimate)
+        errors = [second_order.rough_log_factor(point) for point in main]
+        errors[0] += yield from self._misfit(finder, main[0])
+        error = max(map(abs, errors))
         return _judged(estimate, error, "The limit state is curved", "sorm, or sorm_update")
+
+    def _misfit(self, finder: Finder, point: DesignPoint) -> Generator[Any, Array, float]:
+        if self.checks and not finder.interrupted:
+            with suppress(BudgetExhausted, CallFailed):
+                return (yield from finder.surface.asking(second_order.misfit(point)))
+        return 0.0
 
     def _search(self, space: Space, in_full: bool) -> Generator[Any, Array, Finder]:
         finder = Finder(space, np.random.default_rng(0), self.checks, in_full=in_full)  # the same in every run
@@ -99,11 +109,8 @@ class SORM(FORM):
             )
         if finder.surface.noise > _LOUDEST / 10:
             return estimate._doubted("g is too noisy or too coarse for its curvatures. Use importance.")
-        shift = 0.0
-        if self.checks and not finder.interrupted:
-            with suppress(BudgetExhausted, CallFailed):
-                shift = yield from finder.surface.asking(second_order.misfit(main[0]))
-        error = abs(math.log(corrected(partial(second_order.sampled_factor, shift=shift)) / estimate.pf))
+        misfit = math.exp((yield from self._misfit(finder, main[0])))
+        error = abs(math.log(corrected(lambda point: misfit * second_order.sampled_factor(point)) / estimate.pf))
         return _judged(estimate, error, "The formula or its paraboloid fits poorly", "sorm_update")
 
 
@@ -117,7 +124,7 @@ def _judged(estimate: Estimate, error: float, cause: str, better: str) -> Estima
 
 
 def _main(finder: Finder, estimate: Estimate) -> list[DesignPoint]:
-    shares = estimate.details.get("design_point_share", np.zeros(len(finder.points)))
+    shares = estimate.details.get("design_point_share", np.ones(len(finder.points)))
     return [point for point, share in zip(finder.points, shares, strict=True) if share > 0.01]
 
 
@@ -148,6 +155,8 @@ def _first_order(finder: Finder, space: Space) -> Estimate:
             f"The model fails at a distance of {length(surface.closest):.2f}, nearer than any design point that was "
             "found. Use subset, sdis or ice."
         )
+    if finder.doubt:
+        estimate = estimate._doubted(finder.doubt)
     if surface.noise > _LOUDEST:
         estimate = estimate._doubted("g is too noisy or too coarse for a design point. Use importance.")
     return described(estimate, finder, _remarks(finder, space, int(np.sum(shares > 0.01)) * (not separate)))

@@ -11,10 +11,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Space
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Space
 from reliab.methods.cross_entropy import Fitting, has_settled, log_smoothed, next_sigma, straightening
 from reliab.methods.missed import cross_checked
-from reliab.methods.weighted import Terms, failure_terms, mean_of
+from reliab.methods.weighted import HISTORY, Terms, failure_terms, mean_of
 from reliab.numerics.densities import Density, Gaussian
 from reliab.numerics.intervals import exact_interval
 from reliab.numerics.weights import effective_size, normalised
@@ -44,7 +44,7 @@ class ICE(Fitting):
 
     name = "ice"
     few_variables = True
-    dims = {"level_sigma": ("level",), "level_effective_samples": ("level",)}  # noqa: RUF012
+    dims = {**HISTORY, "level_sigma": ("level",), "level_effective_samples": ("level",)}  # noqa: RUF012
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
         samples = self.samples or min(max(1000, 25 * space.dim), 5000)
@@ -90,7 +90,8 @@ class ICE(Fitting):
             warning = f"Failure was not reached in {len(sigmas)} level(s): g stayed at {least:.4g} or above. {doubt}"
             bound = exact_interval(0, samples)[1] if not before.pf > 0 else 1.0
             return Estimate(0.0, math.inf, (0.0, bound), "no_failure_found", (warning.strip(),))
-        last_level = Terms(partial(failure_terms, density, rng=rng), space.dim, terms)
+        last_level = Terms(partial(failure_terms, density, rng=rng), space.dim)
+        last_level.take(Failing(u, terms))
         estimate = yield from last_level.complete(samples, None if doubt else self.target_cov)
         if len(sigmas) == 1:  # crude Monte Carlo
             estimate = replace(
@@ -105,4 +106,4 @@ class ICE(Fitting):
             "level_sigma": np.array(sigmas),
             "level_effective_samples": np.array(sizes),
         }
-        return replace(estimate, details={**estimate.details, **details})
+        return estimate._with(**details)

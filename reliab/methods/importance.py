@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from reliab.errors import InputError
-from reliab.methods.base import Estimate, PhysicalSpace, Space
+from reliab.methods.base import Estimate, Failing, PhysicalSpace, Space
 from reliab.methods.design.base import Sampler
 from reliab.methods.design.densities import Beyond, across, strata
 from reliab.methods.design.finder import Finder
@@ -68,10 +68,10 @@ def _physical_terms(density: Density, physical: PhysicalSpace, count: int, rng: 
     u, log_slopes = physical.to_normal(v @ physical.spread.T)
     rows = np.flatnonzero((np.abs(u) < 30).all(axis=1) & np.isfinite(log_slopes))
     rows = rows[(yield u[rows]) <= 0]
-    u, v, terms = u[rows], v[rows], np.full(count, -np.inf)
+    all_u, u, v, terms = u, u[rows], v[rows], np.full(count, -np.inf)
     volume = np.log(np.diag(physical.spread)).sum() - log_slopes[rows]
     terms[rows] = (np.vecdot(v, v) - np.vecdot(u, u)) / 2 + volume - density.log_ratio(v)
-    return terms
+    return Failing(all_u, terms)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,13 +14,13 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from reliab.errors import InputError
-from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Method, Space
+from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Failing, Method, Space
 from reliab.methods.design.finder import Finder
 from reliab.methods.lines.batches import solve
 from reliab.methods.lines.center import center_of_mass_axis
 from reliab.methods.lines.checks import find_further_roots, measure_interpolation, probability_elsewhere
 from reliab.methods.lines.direction import Direction, axis_along, gradient_axis
-from reliab.methods.lines.estimator import combine
+from reliab.methods.lines.estimator import combine, failing_points
 from reliab.methods.lines.search import Search
 from reliab.numerics.arrays import Array, Steps
 from reliab.numerics.line import Line
@@ -74,6 +74,7 @@ class LS(Method):
         "line_roots": ("line",),
         "line_pf": ("line",),
         "history_pf": ("line",),
+        "history_cov": ("line",),
     }
 
     def __post_init__(self) -> None:
@@ -182,8 +183,15 @@ class LS(Method):
         log_weights -= logsumexp(log_weights)
         of_lines = np.repeat(log_weights - np.log(counts), counts)
         estimate, p = combine(lines, of_lines)  # Eqs. 10 and 12
-        with np.errstate(invalid="ignore"):
-            history = np.cumsum(np.exp(of_lines) * p) / np.cumsum(np.exp(of_lines))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            weights, ratios = np.exp(of_lines), p / p.max()
+            mean = np.cumsum(weights * ratios) / np.cumsum(weights)
+            squares = [np.cumsum(weights**2 * ratios**power) for power in (2, 1, 0)]
+            cov = np.sqrt(np.abs(squares[0] - 2 * mean * squares[1] + mean**2 * squares[2])) / np.cumsum(
+                weights * ratios
+            )
+            history = np.cumsum(weights * p) / np.cumsum(weights)
+            failing = Failing(failing_points(lines), of_lines + np.log(p), np.array([line.direction for line in lines]))
         details = {
             "directions": np.array([direction.alpha for direction in used]),
             "direction_distance": distances,
@@ -193,6 +201,8 @@ class LS(Method):
             "line_roots": np.array([len(line.roots) for line in lines]),
             "line_pf": p,
             "history_pf": history,
+            "history_cov": cov,
+            "failing": failing,
         }
         return replace(estimate, details=details)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Method, Space, Status
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Method, Space, Status
 from reliab.numerics.intervals import exact_interval
 from reliab.validation import Count, Positive
 
@@ -35,6 +35,7 @@ class MC(Method):
         batch = min(2**16, max(1, _BATCH_NUMBERS // space.dim))
         samples = failures = 0
         history: list[tuple[int, int]] = []
+        kept = np.empty((0, space.dim))
         while size := min(batch, most - samples, self._wanted(samples, failures)):
             u = rng.standard_normal((size, space.dim))
             try:
@@ -43,10 +44,11 @@ class MC(Method):
                 most = samples + budget.remaining
                 g = yield u[: budget.remaining]
             failing = np.flatnonzero(g <= 0)
+            kept = np.vstack([kept, u[failing[: max(0, min(10_000, batch) - len(kept))]]])
             marks = _MARKS[(samples < _MARKS) & (samples + len(g) >= _MARKS)]
             history += zip(marks, failures + np.searchsorted(failing, marks - samples), strict=True)
             samples, failures = samples + len(g), failures + len(failing)
-        return self._estimate(samples, failures, history)
+        return self._estimate(samples, failures, history)._with(failing=Failing(kept))
 
     def _wanted(self, samples: int, failures: int) -> int:
         """How many more samples to draw before the target is tested again."""

@@ -15,7 +15,7 @@ from pydantic import Field
 from scipy.optimize import brentq
 
 from reliab.methods.ancestry import from_families
-from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Method, Space
+from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Failing, Method, Space
 from reliab.methods.rays.failing import Rays
 from reliab.methods.rays.first_stage import FirstStage, first_stage
 from reliab.methods.rays.search import find_roots, roots_are_wrong
@@ -75,7 +75,11 @@ class SDIS(Method):
         at_origin = float((yield np.zeros((1, space.dim)))[0])
         if at_origin <= 0:  # magnification would lead away from failure
             estimate = yield from Subset(samples=10 * self.samples).run(space, rng)
-            return replace(estimate, details={"subset_levels": len(estimate.details["level_threshold"])})
+            details = {
+                "subset_levels": len(estimate.details["level_threshold"]),
+                "failing": estimate.details["failing"],
+            }
+            return replace(estimate, details=details)
         first = yield from magnified(first_stage(space.dim, self.samples, enhanced, rng), self.sigma)  # step 2
         if isinstance(first, Estimate):  # magnification thins the density by sigma^n at most
             log_bound = math.log(first.interval[1]) + space.dim * math.log(self.sigma)
@@ -153,4 +157,6 @@ def _estimate(first: FirstStage, levels: list[_Level]) -> Estimate:
         "level_sigma": np.array(sigmas),
         "level_probability": np.array([*(level.probability for level in levels), estimate.pf]),
     }
-    return replace(estimate, details={**estimate.details, **details})
+    rows = np.flatnonzero(weights[-1] > 1e-9 * weights[-1].max())
+    failing = Failing(levels[-1].rays.take(rows).draw(1, np.random.default_rng(0)), np.log(weights[-1][rows]))
+    return estimate._with(failing=failing, **details)

@@ -15,7 +15,7 @@ from scipy.special import ndtri_exp
 
 from reliab.errors import InputError
 from reliab.methods.ancestry import from_families, kinship
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Space
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Space
 from reliab.methods.cross_entropy import Fitting, has_settled, log_smoothed, next_sigma, straightening
 from reliab.methods.missed import cross_checked
 from reliab.numerics.arrays import Array, Steps, relayed
@@ -122,7 +122,7 @@ class SIS(Fitting):
             estimate = estimate._doubted(f"The samples had not reached failure after {self.max_levels} levels.")
         elif self.checks:
             estimate = yield from cross_checked(estimate, u[failing], rng)
-        return replace(estimate, details={**estimate.details, **details})
+        return estimate._with(failing=Failing(u[failing], log_w), **details)
 
     def _crossed(self, u: Array, log_w: Array, ancestors: Array, seeds: Array) -> _Crossed | None:
         side = np.unique(ancestors, return_inverse=True)[1] % 2 == 1

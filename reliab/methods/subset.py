@@ -13,7 +13,7 @@ from pydantic import Field
 
 from reliab.errors import InputError
 from reliab.methods.ancestry import from_families
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Method, Space
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Method, Space
 from reliab.methods.levels import Descent, Level, not_reached
 from reliab.methods.missed import cross_checked
 from reliab.numerics.chains import ConditionalSampling, ModifiedMetropolis
@@ -83,7 +83,7 @@ def _estimate(descent: Descent, cut_short: bool) -> Estimate:
         estimate = from_families(descent.probability(), ancestors, None, len(first.g), descent.paper_cov())
         if last is first:  # crude Monte Carlo
             estimate = replace(estimate, interval=exact_interval(len(failures), len(first.g)))
-    return replace(estimate, details={**estimate.details, **_diagnostics(descent.levels)})
+    return estimate._with(failing=Failing(last.u[failures]), **_diagnostics(descent.levels))
 
 
 def _diagnostics(levels: list[Level]) -> dict[str, Any]:

@@ -11,17 +11,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from reliab.methods.base import BudgetExhausted, Space
+from reliab.methods.base import BudgetExhausted, Failing, Space
 from reliab.methods.design.base import Sampler
 from reliab.methods.design.densities import across, height, strata
 from reliab.methods.design.finder import Finder
 from reliab.methods.design.point import DesignPoint
 from reliab.methods.lines.batches import together
 from reliab.methods.lines.checks import find_further_roots
+from reliab.methods.lines.estimator import failing_points, log_probabilities
 from reliab.methods.lines.search import Search, reach
 from reliab.methods.weighted import Drawing, Terms
-from reliab.numerics import normal
-from reliab.numerics.arrays import Array, Steps
+from reliab.numerics.arrays import Steps
 from reliab.numerics.line import Line
 from reliab.numerics.polyhedra import Polyhedron
 
@@ -103,14 +103,18 @@ class _Lines:
                 self._checks = False
                 yield from find_further_roots(lines, self._search, self._beta)
                 self._search.scan_all |= any(self._search.count_roots(line, reach(self._beta)) > 1 for line in lines)
-        return np.add([self._log_p(line, i) for line, i in zip(done, owners, strict=False)], log_weights[: len(done)])
+        for line, owner in zip(done, owners, strict=False):
+            line.start = self._first(line, owner)
+        ways = np.array([line.direction for line in done]).reshape(len(done), bases.shape[1])
+        return Failing(
+            failing_points(done).reshape(ways.shape), log_probabilities(done) + log_weights[: len(done)], ways
+        )
 
-    def _log_p(self, line: Line, owner: int) -> Array:
+    def _first(self, line: Line, owner: int) -> float:
         """A line counts only where its own design point's plane is the furthest passed, so nothing counts twice."""
         own, first = self._points[owner], -math.inf
         for row, other in enumerate(self._points):
             if row != owner:
                 lead = other.alpha @ line.base + own.beta - other.beta + 1e-9 * (owner - row)
                 first = max(first, lead / max(1 - other.alpha @ own.alpha, 1e-12))
-        low, high = np.maximum(np.array(line.failing()).reshape(-1, 2), first).T
-        return np.asarray(np.logaddexp.reduce(normal.log_between(low, high), initial=-np.inf))
+        return first

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from reliab.methods.base import BudgetExhausted, Estimate
+from reliab.methods.base import BudgetExhausted, Estimate, Failing
 from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Density
 from reliab.numerics.intervals import mean_interval
 from reliab.numerics.weights import effective_size, log_mean, normalised
 
-Drawing = Generator[Any, Array, Array]  # ends with the log of each sample's term; with fewer if the budget has ended
+# Ends with the log of each sample's term, and a failing point of each. There are fewer if the budget has ended.
+Drawing = Generator[Any, Array, Failing]
+HISTORY = dict.fromkeys(("history_samples", "history_pf", "history_cov"), ("step",))
 
 _MOST_SAMPLES = 200_000  # for a target
 _BATCH_NUMBERS = 2**21
@@ -23,7 +25,7 @@ _COLLAPSED = 10  # effective samples
 def failure_terms(density: Density, count: int, rng: np.random.Generator) -> Drawing:
     """The weights of so many samples where they fail, and 0 elsewhere."""
     u = density.sample(count, rng)
-    return np.where((yield u) <= 0, -density.log_ratio(u), -np.inf)
+    return Failing(u, np.where((yield u) <= 0, -density.log_ratio(u), -np.inf))
 
 
 @dataclass
@@ -37,6 +39,29 @@ class Terms:
     look: int = 100  # between tests of a target: M0 of Kanjilal, Papaioannou and Straub's Algorithm 2
     widest: int = 10_000  # in one draw
     doubt: str = ""
+    _kept: list[Failing] = field(default_factory=list)
+
+    def take(self, drawn: Failing) -> None:
+        assert drawn.log_weights is not None
+        self.log, rows = np.append(self.log, drawn.log_weights), np.isfinite(drawn.log_weights)
+        if sum(part.u.size for part in self._kept) < _BATCH_NUMBERS:
+            self._kept.append(
+                Failing(drawn.u[rows], drawn.log_weights[rows], None if drawn.ways is None else drawn.ways[rows])
+            )
+
+    def estimate(self) -> Estimate:
+        estimate = mean_of(self.log)
+        if not estimate.pf > 0:
+            return estimate
+        counts = np.unique(np.geomspace(min(10, len(self.log)), len(self.log), 40).round().astype(int))
+        sums, squares = (np.cumsum(normalised(self.log) ** power)[counts - 1] for power in (1, 2))
+        u, log_weights, ways = zip(*((part.u, part.log_weights, part.ways) for part in self._kept), strict=True)
+        return estimate._with(
+            history_samples=counts,
+            history_pf=estimate.pf * sums * len(self.log) / counts,
+            history_cov=np.sqrt(np.maximum(squares / np.maximum(sums**2, 1e-200) - 1 / counts, 0)),
+            failing=Failing(np.vstack(u), np.concatenate(log_weights), None if ways[0] is None else np.vstack(ways)),
+        )
 
     def add(self, count: int) -> Generator[Any, Array, bool]:
         """So many more, or as many as the budget allows; then False."""
@@ -44,11 +69,11 @@ class Terms:
         while count > 0:
             size = min(count, self.widest, max(1, _BATCH_NUMBERS // self.dim))
             try:
-                self.log = np.append(self.log, drawn := (yield from self.draw(size)))
+                self.take(drawn := (yield from self.draw(size)))
             except BudgetExhausted as budget:
                 count, whole = min(budget.remaining, size - 1), False
             else:
-                if len(drawn) < size:
+                if len(drawn.u) < size:
                     return False
                 count -= size
         return whole
@@ -59,18 +84,18 @@ class Terms:
         """The estimate from so many terms; or, with a target, from as many as that takes."""
         if target_cov is None:
             yield from self.add(samples - len(self.log))
-            return mean_of(self.log)
+            return self.estimate()
         while (excess := min(self._recent_cov() / target_cov, 10) ** 2 - 1) > 0:
             left = (most or (_MOST_SAMPLES if np.isfinite(self.log).any() else 20 * samples)) - len(self.log)
             if left <= 0:
                 warning = f"The CoV is above the target of {target_cov:g} after {len(self.log):,} samples."
-                estimate = mean_of(self.log)
+                estimate = self.estimate()
                 return estimate if estimate.cov <= target_cov else estimate._doubted(warning)
             # Half of what seems to be missing, so that a cluster gets wide batches and little is overshot.
             looks = max(1, int(len(self.log) * min(excess, 2) / 2 / self.look))
             if not (yield from self.add(min(looks * self.look, left))):
                 break
-        return mean_of(self.log)
+        return self.estimate()
 
     def _recent_cov(self) -> float:
         """The CoV, or its mean over the last quarter of a look if that is larger (Algorithm 2, steps 18-20)."""

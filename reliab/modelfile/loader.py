@@ -11,7 +11,7 @@ from typing import Any
 from reliab.errors import InputError, under, unknown
 from reliab.modelfile.python_file import PythonFile
 from reliab.modelfile.reader import Document
-from reliab.paths import CONF, expanded
+from reliab.paths import CONF, configs, expanded
 from reliab.problem.expression import Expression, constants
 from reliab.problem.families import FAMILIES
 from reliab.problem.marginal import Marginal
@@ -64,17 +64,13 @@ def load_problem(name_or_path: str | os.PathLike[str], /, **changes: Any) -> Pro
     return read_model(find_model(name_or_path), changes)
 
 
-def named_models(folder: Path) -> dict[str, Path]:
-    return {file.stem: file for file in sorted((folder / "model").glob("*")) if file.suffix in SUFFIXES}
-
-
 def find_model(name_or_path: str | os.PathLike[str], config_dir: Path | None = None) -> Path:
     if not isinstance(name_or_path, str | os.PathLike):
         raise InputError(f"a model is a name or a path; got {name_or_path!r}.")
     name = os.fspath(name_or_path)
     if name.lower().endswith(SUFFIXES):
         return expanded(name)
-    built_in, users = named_models(CONF), named_models(config_dir) if config_dir else {}
+    built_in, users = configs(CONF, "model"), configs(config_dir, "model") if config_dir else {}
     if name in users and name in built_in and users[name].resolve() != built_in[name]:
         raise InputError(f"{users[name]} has the name of a built-in model. Rename it, or give its path.")
     if name not in built_in | users:

@@ -33,7 +33,7 @@ class Document:
             with path.open("rb") as file:
                 content = file.read(MAX_BYTES + 1)
         except OSError as error:
-            raise InputError(f"cannot read the model file {path}: {error.strerror}.") from None
+            raise InputError(f"cannot read {path}: {error.strerror}.") from None
         if len(content) > MAX_BYTES:
             raise InputError(f"{path} is larger than {MAX_BYTES:,} bytes. Keep bulk data in other files.")
         try:

@@ -27,6 +27,7 @@ class Line:
         self.g: list[float] = []
         self.roots: list[Root] = []  # ascending; set by a search
         self.fails_first = False  # before the first root
+        self.start = -math.inf  # before it, failure does not count
         self.scanned = False
         self.interpolated = False  # its root has not been closed in on
 
@@ -60,7 +61,9 @@ class Line:
     def failing(self) -> list[tuple[float, float]]:
         """The intervals of t that fail."""
         ends = [-math.inf] * self.fails_first + [root.t for root in self.roots] + [math.inf]
-        return list(zip(ends[::2], ends[1::2], strict=False))
+        return [
+            (max(low, self.start), high) for low, high in zip(ends[::2], ends[1::2], strict=False) if high > self.start
+        ]
 
     def nearest(self) -> Root | None:
         """The root closest to the base."""

@@ -22,7 +22,7 @@ def log_between(low: Array | float, high: Array | float) -> Array:
         return np.where(far < near, near + np.log(-np.expm1(far - near)), -np.inf)
 
 
-def truncate(u: Array, low: float, high: float) -> Array:
+def truncate(u: Array, low: Array | float, high: Array | float) -> Array:
     """The quantile at Phi(u) of a standard normal variable confined to [low, high]."""
     mass = log_between(low, high)
     below = np.logaddexp(log_ndtr(low), mass + log_ndtr(u))

@@ -1,5 +1,6 @@
 """The inputs' own space: its density, and what a design point means there."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,8 @@ from reliab.numerics.arrays import Array
 from reliab.problem.inputs import Inputs
 from reliab.problem.marginal import Marginal
 from reliab.problem.nataf import normal_factor
+
+CHANGES = {"dbeta_dmean": (1, 0), "dbeta_dstd": (0, 1)}
 
 _STEP = 1e-4  # of finite differences, in standard deviations
 _MOST_REFITTED = 12  # correlated inputs whose Nataf model is fitted again for each sensitivity
@@ -56,27 +59,26 @@ class Physical:
         sizes = np.linalg.norm(of_z, axis=1) + 1e-300
         shares = np.sum(of_z**2 / sizes[:, None], axis=0)  # each point's own, so that opposite ones do not cancel
         details = {"design_point": self.from_normal(points), "importance": shares / (shares.sum() or 1)}
-        for name, change in (("dbeta_dmean", (1, 0)), ("dbeta_dstd", (0, 1))):
-            details[name] = self._derivatives(points, z, of_z, np.array(change))
+        for name, change in CHANGES.items():
+            # The design points stay where they are in the inputs' space, and so move in the normal one.
+            details[name] = found = np.full(self._inputs.dim, np.nan)
+            for key, marginal in self._inputs.marginals.items():
+                at = self._inputs.columns[key]
+                with suppress(InputError):  # no variance, or no such distribution beside this one
+                    found[at] = np.sum(
+                        of_z[:, at] * np.where(of_z[:, at] == 0, 0, moves(marginal, change, z[:, at])), axis=0
+                    )
+            for column, turn in self.turns(change).items():
+                found[column] -= np.sum(of_z[:, self._rows] * (points[:, self._rows] @ turn.T))
         return details
 
-    def _derivatives(self, u: Array, z: Array, of_z: Array, change: Array) -> Array:
-        """The design points stay where they are in the inputs' space, and so move in the normal one."""
-        found = np.full(self._inputs.dim, np.nan)
-        for name, marginal in self._inputs.marginals.items():
-            at = self._inputs.columns[name]
-            try:
-                step = _STEP * marginal._moments(cut=False)[1]
-                up, down = (marginal._varied(*(sign * step * change)) for sign in (1, -1))
-                with np.errstate(all="ignore"):
-                    moves = (down.from_normal(z[:, at]) - up.from_normal(z[:, at])) / _slope(marginal, z[:, at])
-                found[at] = np.sum(np.where(of_z[:, at] == 0, 0, of_z[:, at] * moves), axis=0) / (2 * step)
-                for column in set(self._rows) & set(np.arange(len(found))[at].ravel().tolist()):
-                    if len(self._rows) <= _MOST_REFITTED:
-                        turn = (self._refitted(column, up) - self._refitted(column, down)) / (2 * step)
-                        found[column] -= np.sum(of_z[:, self._rows] * (u[:, self._rows] @ turn.T))
-            except InputError:  # no variance, or no such distribution beside this one
-                found[at] = np.nan
+    def turns(self, change: tuple[int, int]) -> dict[int, Array]:
+        """For each correlated input, the derivative of the normal correlation's factor."""
+        found = {}
+        for column in self._rows if len(self._rows) <= _MOST_REFITTED else ():
+            with suppress(InputError):
+                up, down, step = _varied(self._inputs.marginals[self.labels[column].partition("[")[0]], change)
+                found[column] = (self._refitted(column, up) - self._refitted(column, down)) / (2 * step)
         return found
 
     def _refitted(self, column: int, marginal: Marginal) -> Array:
@@ -86,6 +88,22 @@ class Physical:
         marginals[self._rows.index(column)] = marginal
         pairs = {(self._rows.index(i), self._rows.index(j)): rho for (i, j), rho in self._inputs.pairs.items()}
         return normal_factor(marginals, labels, pairs)
+
+
+def moves(marginal: Marginal, change: tuple[int, int], z: Array) -> Array:
+    """How fast the normal score of a fixed value moves with the mean or the standard deviation."""
+    up, down, step = _varied(marginal, change)
+    with np.errstate(all="ignore"):
+        return np.asarray((down.from_normal(z) - up.from_normal(z)) / _slope(marginal, z) / (2 * step))
+
+
+def _varied(marginal: Marginal, change: tuple[int, int]) -> tuple[Marginal, Marginal, float]:
+    step = _STEP * marginal._moments(cut=False)[1]
+    return (
+        marginal._varied(step * change[0], step * change[1]),
+        marginal._varied(-step * change[0], -step * change[1]),
+        step,
+    )
 
 
 def _slope(marginal: Marginal, z: Array) -> Array:

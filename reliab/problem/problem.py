@@ -13,6 +13,7 @@ from reliab.problem.function import Function, own_copy
 from reliab.problem.inputs import Correlation, Inputs, check_name
 from reliab.problem.limit_state import LimitState
 from reliab.problem.quantity import Quantity
+from reliab.problem.sensitivity import Scores
 from reliab.problem.system import CutSets, System
 from reliab.validation import check
 
@@ -101,6 +102,7 @@ class Problem:
                 check_name(key)
                 if key in self._inputs.marginals:
                     raise InputError("an input has this name too. Rename one.")
+        self._scores = Scores(self._inputs)
         self._quantities: dict[str, Quantity] = {}
         self._definition: dict[str, Any] = {}
 

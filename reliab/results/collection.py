@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,15 +25,41 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     `xarray.open_zarr`, this checks that no data are missing.
     """
     path = expanded(path)
+    return store.read(path) if store.is_store(path) else join(stores(path))
+
+
+def stores(path: Path) -> dict[str, xr.Dataset]:
+    """The store at `path`, or those under it, by name."""
     if store.is_store(path):
-        return store.read(path)
+        return {path.name.removesuffix(".zarr"): store.read(path)}
     found = _stores_under(path) if path.is_dir() else []
     if not found:
         raise InputError(f"there is no reliab store at or under {path}.")
-    cases = [store.read(folder) for folder in found]
+    named = {folder.relative_to(path).as_posix().removesuffix(".zarr"): store.read(folder) for folder in found}
+    return dict(sorted(named.items(), key=lambda item: _order(item[1].attrs["config"])))
+
+
+def _order(config: dict[str, Any]) -> list[tuple[str, float, str]]:
+    """By model, its parameters, the method and its settings, with numbers in their own order."""
+    model, method = config["model"], config["method"]
+    parts = {
+        "a": model["name"],
+        "b": model["parameters"],
+        "c": method["name"],
+        "d": method,
+        "e": model["inputs"],
+        "f": config["seed"],
+    }
+    return [
+        (key, value, "") if isinstance(value, int | float) else (key, 0, str(value)) for key, value in flatten(parts)
+    ]
+
+
+def join(named: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    cases = list(named.values())
     configs = [case.attrs["config"] for case in cases]
     coordinates = {
-        "case": [folder.relative_to(path).as_posix().removesuffix(".zarr") for folder in found],
+        "case": list(named),
         "method": [config["method"]["name"] for config in configs],
         "model": [config["model"]["name"] for config in configs],
         "reference": [case.attrs.get("reference", np.nan) for case in cases],
@@ -82,13 +109,21 @@ def _swept(configs: list[dict[str, Any]], taken: set[str]) -> dict[str, list[Any
     flat = [dict(flatten(config)) for config in configs]
     swept = {}
     for key in dict.fromkeys(key for settings in flat for key in settings if not key.startswith(_NO_COORDINATE)):
-        # What merely tells two models apart is no sweep.
+        # What merely tells two models or two methods apart is no sweep.
         groups: dict[str, set[str]] = {}
         for settings in flat:
             if key in settings:
-                group = settings["model.name"] if key.startswith("model.") else ""
+                group = (
+                    settings["model.name"]
+                    if key.startswith("model.")
+                    else settings["method.name"]
+                    if key.startswith("method.")
+                    else ""
+                )
                 groups.setdefault(group, set()).add(json.dumps(settings[key]))
-        if any(len(values) > 1 for values in groups.values()):
+        if any(len(values) > 1 for values in groups.values()) or (
+            key == "method.samples" and len(set().union(*groups.values())) > 1
+        ):
             swept[key] = [settings.get(key) for settings in flat]
     short = [key.rpartition(".")[2] for key in swept]
     return {

@@ -51,13 +51,22 @@ class Recorder:
         reference: float | None,
         dims: Mapping[str, tuple[str, ...]],
         labels: Sequence[str],
+        command: str | None = None,
     ) -> None:
+        self._command = command
         self._describe, self._config, self._reference = describe, _as_stored(describe()), reference
         self._budget: float = self._config["max_calls"] or np.inf
         self._table = Table(dims, labels)
         self._path: Path | None = None
         self._unsaved, self._due = False, 0.0
         self._found: Literal["nothing", "folder", "store"] = "nothing"
+
+    def read(self, path: Path) -> None:
+        """Take over what the store holds, or refuse it, without writing."""
+        try:
+            self._open(expanded(path).resolve(), path)
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}. Choose another store.") from None
 
     @contextmanager
     def storing(self, path: Path, runs: int) -> Iterator[None]:
@@ -96,6 +105,7 @@ class Recorder:
         before = stored.attrs["config"]
         self._config["model"]["code"] = before["model"]["code"]
         self._unsaved = before != self._config
+        self._command = self._command or (None if self._unsaved else stored.attrs.get("command"))
 
     def continues(self, config: Mapping[str, Any]) -> bool:
         """Whether a journal that began under `config` is this study's. Whoever removed the store wants a new start."""
@@ -120,9 +130,11 @@ class Recorder:
         self._table.put(index, estimate, self._budget)
         self._unsaved = True
 
-    def save_if_due(self) -> None:
+    def save_if_due(self) -> bool:
+        """Whether nothing is left unsaved."""
         if self._unsaved and time.monotonic() >= self._due:
             self._save()
+        return self._path is None or not self._unsaved
 
     def _save(self) -> None:
         if self._path is None or not self._unsaved:
@@ -136,4 +148,5 @@ class Recorder:
 
     def dataset(self) -> xr.Dataset:
         attrs = {"format_version": store.FORMAT_VERSION, "config": self._config, "versions": _versions()}
-        return self._table.dataset(attrs | ({} if self._reference is None else {"reference": self._reference}))
+        known = {"reference": self._reference, "command": self._command}
+        return self._table.dataset(attrs | {key: value for key, value in known.items() if value is not None})

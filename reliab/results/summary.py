@@ -6,6 +6,10 @@ import numpy as np
 import xarray as xr
 
 from reliab.errors import InputError
+from reliab.numerics.arrays import Array
+
+_STATUSES = ("ok", "not_converged", "no_failure_found", "budget_exhausted", "pending")
+_BOOTSTRAPPED = ("cov", "rmse", "relative_efficiency", "figure_of_merit")
 
 
 def summarize(runs: xr.Dataset) -> xr.Dataset:
@@ -15,7 +19,7 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
     would flatter it. `runs`, `estimates` and `ok` count the runs asked for, those with a number, and those
     with status "ok". Where there are `model_errors`, the runs that are left are a biased sample: models tend to
     crash near failure. `bias`, `rmse` and `coverage` need a reference; without one, `relative_efficiency` takes
-    the mean for the truth.
+    the mean for the truth. Each name that ends in `_error` is a standard error, by the bootstrap.
     """
     if not isinstance(runs, xr.Dataset) or "pf" not in runs or "run" not in runs.dims:
         raise InputError("summarize takes the dataset that reliab.study or reliab.load gives.")
@@ -35,7 +39,7 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
             "runs": (runs["status"] != "absent").sum("run"),
             "estimates": gave.sum("run"),
             "model_errors": (runs["status"] == "model_error").sum("run"),
-            "ok": (runs["status"] == "ok").sum("run"),
+            **{status: (runs["status"] == status).sum("run") for status in _STATUSES},
             "mean": mean,
             "standard_error": spread / np.sqrt(gave.sum("run")),
             "bias": mean / reference - 1,
@@ -49,4 +53,36 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
             "relative_efficiency": truth * (1 - truth) / (error.fillna(spread**2) * calls),
             "figure_of_merit": 1 / (variance * calls),  # Zio and Pedroni's, whose unit of time is a call
         }
+        errors = xr.apply_ufunc(
+            _bootstrap,
+            pf,
+            runs["calls"].drop_attrs(),
+            reference,
+            input_core_dims=[["run"], ["run"], []],
+            output_core_dims=[[]] * len(_BOOTSTRAPPED),
+            vectorize=True,
+        )
+    statistics |= {f"{name}_error": error for name, error in zip(_BOOTSTRAPPED, errors, strict=True)}
     return xr.Dataset(statistics, attrs={key: runs.attrs[key] for key in ("reference",) if key in runs.attrs})
+
+
+def _bootstrap(pf: Array, calls: Array, reference: float) -> tuple[float, ...]:
+    pf, calls = pf[~np.isnan(pf)], calls[~np.isnan(pf)]
+    if len(pf) < 3:
+        return (np.nan,) * len(_BOOTSTRAPPED)
+    rng, found = np.random.default_rng(0), []
+    for resamples in np.array_split(np.arange(300), -(-300 * len(pf) // 2**22)):  # in bounded memory
+        rows = rng.integers(len(pf), size=(len(resamples), len(pf)))
+        mean, variance, cost = pf[rows].mean(axis=1), pf[rows].var(axis=1, ddof=1), calls[rows].mean(axis=1)
+        error = ((pf[rows] - reference) ** 2).mean(axis=1)
+        truth, mse = (mean, variance) if np.isnan(reference) else (reference, error)
+        found.append(
+            [
+                np.sqrt(variance) / mean,
+                np.sqrt(error) / reference,
+                truth * (1 - truth) / (mse * cost),
+                1 / (variance * cost),
+            ]
+        )
+    # Half the central 68 %, since an efficiency has a long tail.
+    return tuple(np.diff(np.percentile(np.hstack(found), [15.87, 84.13], axis=1), axis=0)[0] / 2)

@@ -76,13 +76,18 @@ class Table:
             self.columns[name][tuple(map(slice, old.shape))] = old
 
     def dataset(self, attrs: Mapping[str, Any]) -> xr.Dataset:
-        variables = {}
+        variables, sizes = {}, dict[str, int]()
+        for name, column in self.columns.items():
+            for dim, size in zip(self._dims.get(name, ()), column.shape[1:], strict=False):
+                sizes[dim] = max(size, sizes.get(dim, 0))
+        for name in self.columns.keys() & self._dims.keys():  # arrays along one axis may differ in length
+            self._grow(name, (len(self), *(sizes[dim] for dim in self._dims[name])))
         for name in [*BLANK, *sorted(set(self.columns) - set(BLANK))]:
             column = self.columns[name]
             unnamed = tuple(f"{name}_{axis}" for axis in range(column.ndim - 1))
             variables[name] = xr.Variable(("run", *self._dims.get(name, unnamed)), column.copy())
         runs = xr.Dataset(variables, attrs=dict(attrs))
-        labels = {"input": np.array(self._labels, dtype=object)}
+        labels = {"input": np.array(self._labels[: sizes.get("input")], dtype=object)}
         return runs.assign_coords({dim: labels.get(str(dim), np.arange(n)) for dim, n in runs.sizes.items()})
 
 

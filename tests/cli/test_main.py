@@ -11,7 +11,6 @@ import xarray as xr
 from programs import RUN, assert_all_end, wait_for
 
 import reliab
-from reliab.cli.main import main
 
 MODEL = """\
 inputs:
@@ -20,21 +19,6 @@ inputs:
 parameters: {k: 30}
 python: model.py:g
 """
-
-
-@pytest.fixture
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
-
-
-@pytest.fixture
-def cli(here, capsys):
-    def cli(words, *more):
-        code = main(["cluster=serial", *words.split(), *more])
-        return code, *capsys.readouterr()
-
-    return cli
 
 
 def write_model(folder, body="return k * R - S"):
@@ -142,9 +126,9 @@ def test_bad_input_gets_one_line_and_exit_2(cli, here, words, message):
     assert not list(here.iterdir())
 
 
-def test_a_missing_method_and_help(cli):
-    code, _, err = cli("model=convex")
-    assert code == 2 and "cls" in err
+def test_a_missing_model_and_help(cli):
+    code, _, err = cli("method=cls")
+    assert code == 2 and "model=NAME" in err
     code, out, _ = cli("--help")
     assert code == 0 and "oscillator" in out and "Hydra" not in out
 

@@ -11,6 +11,7 @@ from scipy import stats
 
 import reliab
 from reliab import Gumbel, InputError, Lognormal, Normal, Problem, Uniform, Weibull
+from reliab.engine.case import Case
 from reliab.methods.registry import METHODS
 from reliab.paths import CONF
 
@@ -246,7 +247,7 @@ def test_estimate_is_run_0_of_a_study(method):
 
 def test_diagnostics_have_named_axes(method):
     for name, value in reliab.estimate(rs(), method).details.items():
-        assert np.ndim(value) == len(method.dims.get(name, ()))
+        assert np.ndim(value) == len(Case(rs(), method, 0, None, "stop").dims.get(name, ()))
 
 
 def test_bad_settings_are_refused(method):

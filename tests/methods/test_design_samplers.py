@@ -62,3 +62,8 @@ def test_a_censored_input_has_no_physical_density():
 )
 def test_plain_directional_sampling(g, truth):
     assert_unbiased(repeat(standard(g), Directional(directions="uniform"), 10), truth)
+
+
+@pytest.mark.parametrize("sampler", [Asymptotic, FORMUpdate])
+def test_a_nearer_region_that_has_no_gradient(sampler):
+    assert_unbiased(repeat(standard("where(u2 < -2.5, -1, 3 - u1)"), sampler(), 8), 1 - Q(-2.5) * Q(-3))

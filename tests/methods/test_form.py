@@ -173,3 +173,13 @@ def test_calculix_through_its_seven_digits():
     problem = reliab.load_problem("fe_bracket")
     form, lines = reliab.estimate(problem, FORM(checks=False)), reliab.estimate(problem, CLS(samples=6, checks=False))
     assert form.status == "ok" and form.pf == pytest.approx(lines.pf, rel=0.1 + 4 * lines.cov)
+
+
+@pytest.mark.parametrize("g", ["3 - u1 + u2^4 + u3^4", {"parallel": ["3 - u1", "u2^2 + u3^2 - 0.3"]}])
+def test_a_shape_that_the_curvatures_do_not_show_gets_a_warning(g):
+    assert "may be off" in " ".join(reliab.estimate(standard(g, dim=3), "form").warnings)
+
+
+def test_many_design_points():
+    problem = Problem({"x": Normal(mean=0, std=1, size=20)}, "4 - max(x)")
+    assert reliab.estimate(problem, "form").pf == pytest.approx(1 - Q(-4) ** 20, rel=0.01)

@@ -35,6 +35,7 @@ def test_polyhedra_against_counting(seed):
         ({"parallel": ["7 - u1", "1e9 * (7 - u2)"]}, Q(7) ** 2),
         ({"parallel": ["3 - u1", "-1 - u2"]}, Q(3) * Q(-1)),
         ({"parallel": ["3 - u1", "u1 - 3.5"]}, Q(3) - Q(3.5)),
+        ({"series": ["3 - u2", {"parallel": ["2 - u1", "2 + u1"]}]}, Q(3)),
         ({"series": ["10 * (4 - u1)", "6 - u2", "1 + u3^2"]}, Q(4) + Q(6)),
     ],
 )

@@ -11,7 +11,7 @@ from reliab.errors import InputError
 from reliab.methods.base import Asking, Estimate, Method, Space
 from reliab.methods.design.densities import plain_cov
 from reliab.methods.design.finder import Finder
-from reliab.methods.weighted import Terms
+from reliab.methods.weighted import HISTORY, Terms
 from reliab.validation import Positive, Several
 
 DIMS = {"design_point_u": ("point", "input"), "design_point_beta": ("point",)}
@@ -53,6 +53,8 @@ class Sampler(FromDesignPoints):
     samples: Several | None = None
     target_cov: Positive | None = None
 
+    dims = {**DIMS, **HISTORY}  # noqa: RUF012
+
     @abstractmethod
     def _terms(self, finder: Finder, space: Space, rng: np.random.Generator) -> Terms: ...
 
@@ -68,7 +70,9 @@ class Sampler(FromDesignPoints):
                 return described(not_found(finder), finder)
         terms = self._terms(finder, space, rng)
         estimate = yield from terms.complete(self.samples or terms.usual, self.target_cov, self.samples)
-        if estimate.status == "ok" and (doubt := terms.doubt or self._unsuited(finder, estimate, len(terms.log))):
+        if estimate.status == "ok" and (
+            doubt := finder.doubt or terms.doubt or self._unsuited(finder, estimate, len(terms.log))
+        ):
             estimate = estimate._doubted(doubt)
         return described(estimate, finder)
 

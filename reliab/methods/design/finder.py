@@ -20,8 +20,8 @@ from reliab.numerics.polyhedra import Polyhedron
 from reliab.numerics.roots import follow, refine
 
 _FURTHEST = 20.0
-_MOST_POINTS = 12  # of one cut set
-_MOST_AXES = 30  # along which to look for further points
+_MOST_POINTS = 50  # of one cut set
+_MOST_AXES = 100  # along which to look for further points
 _FRUITLESS = 2  # searches from probes that are safe, before the others are let be
 _BLIND_RADIUS = 4.0
 _SADDLE = -0.03  # of 1 + beta kappa, with room for its error
@@ -39,6 +39,7 @@ class Finder:
         self.surface, self._rng, self._checks, self._in_full = Surface(space), rng, checks, in_full
         self.points: list[DesignPoint] = []  # the nearest first
         self.saddles: list[DesignPoint] = []
+        self.doubt = ""
         self.bounded = False  # the main region ends soon behind its design point
 
     def run(self) -> Generator[Any, Array, None]:
@@ -56,18 +57,23 @@ class Finder:
             yield from self._look_around(_BLIND_RADIUS)
         if not self.points and np.isinf(surface.closest[0]):
             yield from self._descend()
-        if self._overtaken:
-            yield from self._start(surface.closest)
-        if self._overtaken and not surface.origin_fails:
-            (values,) = yield surface.closest[None]
-            self.points.insert(0, (yield from self._roam(surface.closest, self._weakest(values))))
-            self.points.sort(key=lambda point: point.beta)
+        yield from self._catch_up()
         for _ in range(3 * self._checks):
             count = len(self.points)
             if count:
                 yield from self._look_around(reach(self._nearest, share=0.01))
             if len(self.points) == count:
                 break
+        yield from self._catch_up()
+
+    def _catch_up(self) -> Steps[None]:
+        surface = self.surface
+        if self._overtaken:
+            yield from self._start(surface.closest)
+        if self._overtaken and not surface.origin_fails:
+            (values,) = yield surface.closest[None]
+            self.points.insert(0, (yield from self._roam(surface.closest, self._weakest(values))))
+            self.points.sort(key=lambda point: point.beta)
 
     @property
     def _nearest(self) -> float:
@@ -120,6 +126,7 @@ class Finder:
             members = self._weakest(values)
         own = [point for point in self.points if set(point.members) <= set(members)]
         if len(own) >= _MOST_POINTS:
+            self.doubt = f"There are over {_MOST_POINTS} design points, and the rest were left out. Use subset or sdis."
             return
 
         def known(u: Array) -> bool:
@@ -138,6 +145,8 @@ class Finder:
             if bend and 1 + found.beta * bend.kappas.min(initial=0) < _SADDLE - 10 * self.surface.noise and depth < 3:
                 self.points.remove(found)
                 self.saddles.append(found)
+                if self.surface.dim > _MOST_AXES:
+                    self.doubt = "Past a saddle in so many variables, there may be further design points. Use subset."
                 for side in (1, -1):
                     yield from self._start(found.u + side * found.beta / 3 * bend.axes[0], members, depth + 1)
 
@@ -147,7 +156,7 @@ class Finder:
     def _look_around(self, radius: float) -> Steps[None]:
         """Probe a sphere, and search from wherever g is nearer to failure than the known points explain."""
         dim, surface = self.surface.dim, self.surface
-        axes = np.eye(dim) if dim <= _MOST_AXES else self._rng.standard_normal((_MOST_AXES // 3, dim))
+        axes = np.eye(dim) if dim <= _MOST_AXES else self._rng.standard_normal((_MOST_AXES // 5, dim))
         if dim <= 3:
             i, j = np.triu_indices(dim, 1)
             axes = np.vstack([axes, axes[i] + axes[j], axes[i] - axes[j]])

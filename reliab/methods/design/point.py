@@ -29,6 +29,7 @@ class DesignPoint:
     faces: Polyhedron  # their tangent planes
     pull: Array  # Lagrange's multipliers: u = pull @ faces.normals
     slopes: Array  # the lengths of their gradients
+    cut_set: list[int] | None = None  # the members, and those that show no gradient here
     exact: bool = True  # or only the middle of some failing points, for want of a gradient
     curvature: Curvature | None = None
 

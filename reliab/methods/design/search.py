@@ -67,9 +67,11 @@ def converge(
                 continue
             end = np.where(normals.any(axis=0), u + step, 0)
             offsets = normals @ u + distances
+            if len(rows) > 1 and (offsets - normals @ end).max() > 10 * tolerance:
+                return False  # the members cannot all fail
             if len(rows) == 1:  # on its plane, whatever the rounding
                 end = end * offsets[0] / (normals[0] @ end) if normals[0] @ end > 0.01 else offsets[0] * normals[0]
-            return DesignPoint(end, rows.tolist(), Polyhedron(normals, offsets), plain_pull, slopes)
+            return DesignPoint(end, rows.tolist(), Polyhedron(normals, offsets), plain_pull, slopes, members)
         if known(u + step) or (length(u) > limit and length(u + plain) > limit):
             return True
 

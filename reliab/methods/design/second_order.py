@@ -13,7 +13,7 @@ from reliab.numerics.weights import log_mean
 
 FORMULAS = ("breitung", "hohenbichler", "tvedt")
 
-_PROBES, _SAMPLES = 12, 2000
+_PROBES, _SAMPLES = 16, 2000
 _FLATTEST = 0.05  # of 1 + beta kappa; below it the factor is all error
 
 
@@ -42,19 +42,27 @@ def rough_log_factor(point: DesignPoint) -> float:
     return float(-np.log(np.maximum(1 + hazard * point.curvature.all, 0.005)).sum() / 2)
 
 
-def sampled_factor(point: DesignPoint, shift: float) -> float:
-    """Of the paraboloid itself, moved outwards by `shift`: to judge the formulas by."""
+def sampled_factor(point: DesignPoint) -> float:
+    """Of the paraboloid itself: to judge the formulas by."""
     if len(point.pull) > 1 or len(point.u) == 1:
         return factor("hohenbichler", point)
     bases = (spread := across(point, curved=True)).sample(_SAMPLES, np.random.default_rng(0))
-    log_p = log_ndtr(-height(point, bases, curved=True) - shift) - spread.log_ratio(bases)
+    log_p = log_ndtr(-height(point, bases, curved=True)) - spread.log_ratio(bases)
     return math.exp(log_mean(log_p) - log_ndtr(-point.beta))
 
 
 def misfit(point: DesignPoint) -> Steps[float]:
-    """How much further out than the paraboloid the limit state lies, where the probability is."""
-    if len(point.pull) > 1 or len(point.u) == 1:
+    """Roughly the log of the true probability over the paraboloid's, from one call on each of a few lines."""
+    lean = point.faces.normals @ point.alpha
+    if len(point.u) == 1 or not (ahead := lean > 0.05).any():
         return 0.0
     bases = across(point, curved=True).sample(_PROBES, np.random.default_rng(0))
-    values = yield bases + np.outer(height(point, bases, curved=True), point.alpha)
-    return float(np.median(np.clip(values[:, point.members[0]] / point.slopes[0], -9, 9)))
+    heights, depth = height(point, bases, curved=True), 1 / (point.beta + 2)
+    values = yield (probes := bases + np.outer(heights + depth, point.alpha))
+    rows = np.array(point.members)[ahead]
+    shifts = np.clip(depth + np.max(values[:, rows] / (point.slopes * lean)[ahead], axis=1), -3 * depth, 9)
+    # Members that the lines do not cross can only bar them.
+    barred = (values[:, np.setdiff1d(point.cut_set or rows, rows)] > 0).any(axis=1)
+    expected = (probes @ point.faces.normals.T >= point.faces.offsets).all(axis=1) | (len(lean) == 1)
+    ratios = np.exp(log_ndtr(-heights - shifts) - log_ndtr(-heights)) * ~barred
+    return math.log(max(ratios[expected].mean(), 0.01)) if expected.any() else 0.0

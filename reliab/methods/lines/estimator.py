@@ -26,6 +26,16 @@ def log_probabilities(lines: list[Line], blur: float = 0.0) -> Array:
     return log_p
 
 
+def failing_points(lines: list[Line]) -> Array:
+    """A point on each line, from the normal distribution on its failing part. It costs no call."""
+    rng, t = np.random.default_rng(0), np.zeros(len(lines))
+    rows = np.array([(i, low, high) for i, line in enumerate(lines) for low, high in line.failing()]).reshape(-1, 3)
+    order = np.argsort(normal.log_between(*rows.T[1:]) + rng.gumbel(size=len(rows)))  # a line's last is by its chance
+    owner, low, high = rows[order].T
+    t[owner.astype(int)] = np.clip(normal.truncate(rng.standard_normal(len(rows)), low, high), -40, 40)
+    return np.array([line.point(place) for line, place in zip(lines, t, strict=True)])
+
+
 def combine(lines: list[Line], log_weights: Array) -> tuple[Estimate, Array]:
     """The weighted mean of the lines' probabilities with its error, and those probabilities."""
     log_weights = log_weights - logsumexp(log_weights)

@@ -1,0 +1,133 @@
+"""From the command line to checked studies: one, or those of a sweep or an experiment."""
+
+import itertools
+import math
+import shlex
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from reliab.cli.config import Arguments, compose_config, option, parse, parsed, unquoted
+from reliab.engine.case import Case
+from reliab.engine.clusters.base import Cluster
+from reliab.engine.clusters.registry import build_cluster
+from reliab.errors import InputError, under
+from reliab.methods.registry import build_method
+from reliab.modelfile.loader import SUFFIXES, find_model, read_model
+from reliab.modelfile.reader import Document
+from reliab.paths import expanded
+from reliab.results.identity import case_name
+from reliab.results.recorder import default_store
+from reliab.studies import Study
+from reliab.validation import Runs, Settings, check
+
+_MOST_CASES = 10_000
+
+Overrides = dict[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Experiment(Settings):
+    description: str = ""
+    sweeps: tuple[str, ...]
+
+
+def single(arguments: Arguments) -> tuple[Study, Cluster]:
+    config = compose_config(arguments.overrides, arguments.config_dir)
+    study, cluster = _study(config, arguments.overrides, arguments), _cluster(config)
+    study.store = Path(config["store"] or default_store(Path("results"), study.case.describe()))
+    study.check(cluster)
+    return study, cluster
+
+
+def sweep(arguments: Arguments) -> tuple[list[Study], Cluster, Path]:
+    """Every case is checked, and all the bad ones are named, before anything is written."""
+    given = dict(arguments.overrides)
+    name = given.pop("experiment", None)
+    folder = Path(unquoted(given.pop("store", "")) or Path("results", Path(name or "").stem))
+    shared = {key: given.pop(key) for key in list(given) if key.partition(".")[0] == "cluster"}
+    if any(len(_values(key, text)) > 1 for key, text in shared.items()):
+        raise InputError("all cases share one cluster, so its settings cannot be swept.")
+    cluster = _cluster(compose_config({"model": "any", **shared}, arguments.config_dir))
+    cases = [case for base in (_experiment(name, arguments) if name else [{}]) for case in _expand(base | given)]
+    varied = [key for key in dict.fromkeys(itertools.chain(*cases)) if len({case.get(key) for case in cases}) > 1]
+
+    faults, studies = dict[str, list[str]](), dict[str, tuple[Study, str]]()
+    for case in cases:
+        label = " ".join(f"{key}={case[key]}" for key in varied if key in case)
+        try:
+            study = _study(compose_config(case, arguments.config_dir), case, arguments)
+            twin = studies.setdefault(case_name(study.case.describe(), with_limits=True), (study, label))[0]
+            twin.runs = max(twin.runs, study.runs)
+        except InputError as error:
+            faults.setdefault(str(error), []).append(label)
+    names = Counter(case_name(study.case.describe()) for study, _ in studies.values())
+    for with_limits, (study, label) in studies.items():
+        try:
+            config = study.case.describe()
+            study.store = folder / with_limits if names[case_name(config)] > 1 else default_store(folder, config)
+            study.check(cluster)
+        except InputError as error:
+            faults.setdefault(str(error), []).append(label)
+    if faults:
+        lines = [
+            f"  {'; '.join(labels) if len(labels) < len(cases) else 'all'}: {fault}" for fault, labels in faults.items()
+        ]
+        bad = sum(map(len, faults.values()))
+        raise InputError("\n".join([f"{bad} of {len(cases)} cases cannot run, so none was started.", *lines]))
+    return [study for study, _ in studies.values()], cluster, folder
+
+
+def _experiment(name: str, arguments: Arguments) -> list[Overrides]:
+    path = expanded(name) if name.lower().endswith(SUFFIXES) else option("experiment", name, arguments.config_dir)
+    document, sweeps = Document(path), []
+    try:
+        for row, line in enumerate(_Experiment.from_mapping(document.data).sweeps):
+            with under("sweeps", row):
+                try:
+                    overrides = parse(shlex.split(line)).overrides
+                except ValueError as error:
+                    raise InputError(str(error)) from None
+                if any(key.partition(".")[0] in ("cluster", "store", "experiment") for key in overrides):
+                    raise InputError("cluster, store and experiment belong on the command line.")
+                sweeps.append(overrides)
+        if not sweeps:
+            raise InputError("is empty.", ("sweeps",))
+    except InputError as error:
+        raise document.locate(error) from None
+    return sweeps
+
+
+def _expand(overrides: Overrides) -> Iterator[Overrides]:
+    values = [_values(key, text) for key, text in overrides.items()]
+    if math.prod(map(len, values)) > _MOST_CASES:
+        raise InputError(f"a sweep may have at most {_MOST_CASES:,} cases.")
+    return (dict(zip(overrides, choice, strict=True)) for choice in itertools.product(*values))
+
+
+def _values(key: str, text: str) -> list[str]:
+    if key == "model":  # a path may have anything in it, even a comma
+        return [text] if unquoted(text) != text or expanded(text).is_file() else text.split(",")
+    if not (override := parsed(key, text)).is_sweep_override():
+        return [text]
+    if not (override.is_choice_sweep() or override.is_range_sweep()):
+        raise InputError(f"{key}={text} is no list of values. Write a,b,c or range(start,stop,step).")
+    values = list(itertools.islice(override.sweep_string_iterator(), _MOST_CASES + 1))
+    if not values:
+        raise InputError(f"{key}={text} has no values.")
+    return values
+
+
+def _study(config: dict[str, Any], overrides: Overrides, arguments: Arguments) -> Study:
+    method = build_method(config["method"].pop("name"), config["method"])
+    problem = read_model(find_model(config["model"].pop("source"), arguments.config_dir), config["model"])
+    case = Case(problem, method, config["seed"], config["max_calls"], config["on_error"])
+    words = [f"{key}={text}" for key, text in overrides.items() if key.partition(".")[0] not in ("cluster", "store")]
+    words += ["--config-dir", str(arguments.config_dir)] * bool(arguments.config_dir)
+    return Study(case, check(Runs, config["runs"], "runs"), command=shlex.join(["reliab", *words]))
+
+
+def _cluster(config: dict[str, Any]) -> Cluster:
+    return build_cluster(config["cluster"].pop("name"), config["cluster"])

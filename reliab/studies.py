@@ -1,0 +1,148 @@
+"""Runs the cases of a study or a sweep in one queue, and keeps each in its store."""
+
+import logging
+import shutil
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from reliab.engine.case import Case
+from reliab.engine.clusters.base import Cluster
+from reliab.engine.journal import Journal, journal_path, read_journal
+from reliab.engine.ledger import Ledger
+from reliab.engine.run import Job, Progress
+from reliab.engine.serial import run_serially
+from reliab.errors import InputError
+from reliab.methods.base import Estimate
+from reliab.paths import expanded
+from reliab.problem.calls import RUNNING
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from xarray import Dataset
+
+    from reliab.results.recorder import Recorder
+
+_HOPELESS = 5  # a study stops when this many first runs all end in a model error
+
+Watch = Callable[[int, int], None]  # is told the runs done and the calls made
+
+
+@dataclass(eq=False)
+class Study:
+    case: Case
+    runs: int
+    store: Path | None = None
+    command: str | None = None  # that makes this case by itself
+    reused: int = 0  # the runs that the store already had
+
+    def __post_init__(self) -> None:
+        from reliab.results.recorder import Recorder
+
+        case = self.case
+        self._recorder = Recorder(case.describe, case.problem.reference, case.dims, case.labels, self.command)
+        self.missing: list[int] = []
+
+    def check(self, cluster: Cluster) -> None:
+        """Raise `InputError` if it cannot run. Nothing is written."""
+        if self.store is not None:
+            self._recorder.read(self.store)
+        self._recorder.extend(self.runs)
+        if self._recorder.missing(self.runs):  # a finished study can be read where its solver is not installed
+            cluster.check(self.case)
+
+    @contextmanager
+    def opened(self) -> Iterator[Ledger]:
+        with ExitStack() as stack:
+            journal, recorder = None, self._recorder
+            if self.store is not None:
+                stack.enter_context(recorder.storing(self.store, self.runs))
+                journal = stack.enter_context(_beside_store(self.case, expanded(self.store).resolve(), recorder))
+            self.missing = recorder.missing(self.runs)
+            self.reused, self._left = self.runs - len(self.missing), len(self.missing)
+            # Of the first runs, and of the first new ones, those that may yet give a result.
+            new = sorted(set(self.missing) - recorder.failed())[:_HOPELESS]
+            self._unbroken = [set(range(_HOPELESS)), set(new if len(new) == _HOPELESS else range(_HOPELESS))]
+            self._ledger = Ledger(self.case, journal, recorder.failed())
+            yield self._ledger
+
+    def put(self, index: int, result: Estimate) -> None:
+        self._recorder.put(index, result)
+        self._left -= 1
+        if result.status == "model_error":
+            self._unbroken = [indices - {index} for indices in self._unbroken]
+            self._ledger.abandoned = not all(self._unbroken)
+
+    @property
+    def over(self) -> bool:
+        return self._left == 0 or self._ledger.abandoned
+
+    def save_if_due(self) -> bool:
+        return self._recorder.save_if_due()
+
+    def dataset(self) -> "Dataset":
+        return self._recorder.dataset().isel(run=slice(self.runs))
+
+
+def run_studies(studies: Sequence[Study], cluster: Cluster, watch: Watch = lambda done, calls: None) -> None:
+    """The studies must have passed their `check`. `cluster` is started only if there is work to do."""
+    with ExitStack() as stack:
+        ledgers = {study.case: stack.enter_context(study.opened()) for study in studies}
+        going = {study.case: study for study in studies if study.missing}
+        if not going:
+            return
+        done, calls, unsaved = sum(study.reused for study in studies), 0, dict[Study, None]()
+        watch(done, calls)
+        workers = stack.enter_context(cluster.start(max(going, key=lambda case: case.cores)))
+        jobs = [Job(case, index) for case, study in going.items() for index in study.missing]
+        events = execute(jobs, {case: ledgers[case] for case in going}, workers.client)
+        for event in stack.enter_context(closing(events)):
+            calls += event.calls
+            if event.finished and (study := going.get(event.finished[0].case)):
+                study.put(event.finished[0].index, event.finished[1])
+                done, unsaved[study] = done + 1, None
+                if study.over:
+                    del going[study.case]
+            for study in [study for study in unsaved if study.save_if_due()]:
+                del unsaved[study]
+            watch(done, calls)
+            if not going:
+                break
+            workers.tend()
+
+
+def execute(
+    jobs: Sequence[Job], ledgers: Mapping[Case, Ledger], client: "Client | None"
+) -> Generator[Progress, None, None]:
+    if client is None:
+        return run_serially(jobs, ledgers)
+
+    from reliab.engine.dask_runner import run_on_dask
+
+    return run_on_dask(client, jobs, ledgers)
+
+
+@contextmanager
+def _beside_store(case: Case, store: Path, recorder: "Recorder") -> Iterator[Journal]:
+    """The study's journal, and its folder for working directories, which stays only if something is kept there."""
+    from reliab.results.identity import case_name
+
+    columns = {name: quantity.inputs.layout() for name, quantity in case.quantities.items()}
+    case.folder = store.with_name(f"{store.name}.work")
+    with closing(Journal(journal_path(store), case.describe(), columns)) as journal:
+        if journal.config and not recorder.continues(journal.config):
+            logging.getLogger("reliab").warning("A journal of an earlier store is now %s.", journal.set_aside())
+        # Under other limits the case has a second default store, but its calls are the same.
+        first = journal_path(store.with_name(case_name(case.describe())))
+        if journal.config is None and store.name == case_name(case.describe(), with_limits=True) and first.is_file():
+            with suppress(InputError):
+                journal.adopt(read_journal(first)[0])
+        try:
+            yield journal
+        finally:
+            for stale in case.folder.glob(f"{RUNNING}*"):  # of calls whose node died
+                shutil.rmtree(stale, ignore_errors=True)
+            with suppress(OSError):
+                case.folder.rmdir()
