@@ -1,6 +1,6 @@
 defaults:
   - _self_
-  - method: cls
+  - method: auto
   - cluster: local
 
 # `model=NAME` or `model=PATH.yaml` sets the source; any other key here changes that model file's entry.

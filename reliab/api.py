@@ -28,7 +28,7 @@ StorePath = str | os.PathLike[str]
 
 def estimate(
     problem: Problem,
-    method: str | Method,
+    method: str | Method = "auto",
     *,
     seed: int = 0,
     max_calls: int | None = None,
@@ -61,7 +61,7 @@ def estimate(
 
 def study(
     problem: Problem,
-    method: str | Method,
+    method: str | Method = "auto",
     *,
     runs: int = 1,
     seed: int = 0,

@@ -137,6 +137,12 @@ def _one_run(runs: "Dataset") -> Rows:
         rows.append(("CoV", f"{cov:.2g}"))
     if "reference" in runs.attrs:
         rows.append(("reference", _p(runs.attrs["reference"])))
+    if "account" in runs:
+        rows += [("what it did" * (i == 0), step) for i, step in enumerate(runs["account"].item().split("; "))]
+    for i, share in enumerate(runs["region_share"].values[0] if "region_share" in runs else ()):
+        middle = zip(runs["input"].values[:5], runs["region_middle"].values[0, i], strict=False)
+        place = ", ".join([f"{name}={value:.4g}" for name, value in middle] + ["..."] * (runs.sizes["input"] > 5))
+        rows += [(f"region {i + 1}", f"{share:.0%} of pf, around {place}")] * bool(share > 0)
     return rows
 
 

@@ -1,6 +1,8 @@
 """The methods. Each is a frozen set of settings, and may be reused on any number of problems."""
 
 from reliab.methods.adaptive import AdaptiveImportance
+from reliab.methods.ak import AK
+from reliab.methods.auto import Auto
 from reliab.methods.ceis import CEIS
 from reliab.methods.directional import Directional
 from reliab.methods.form import FORM, SORM
@@ -14,6 +16,7 @@ from reliab.methods.subset import Subset
 from reliab.methods.updating import FORMUpdate, SORMUpdate
 
 __all__ = [
+    "AK",
     "ALS",
     "CEIS",
     "CLS",
@@ -26,6 +29,7 @@ __all__ = [
     "SORM",
     "AdaptiveImportance",
     "Asymptotic",
+    "Auto",
     "Directional",
     "FORMUpdate",
     "Importance",

@@ -9,13 +9,11 @@ import numpy as np
 from reliab.errors import InputError
 from reliab.methods.base import Estimate, Failing, PhysicalSpace, Space
 from reliab.methods.design.base import Sampler
-from reliab.methods.design.densities import Beyond, across, strata
+from reliab.methods.design.densities import around, strata
 from reliab.methods.design.finder import Finder
 from reliab.methods.weighted import Drawing, Terms, failure_terms
 from reliab.numerics.densities import Density, Gaussian, Mixture, Sphere
 from reliab.validation import Positive
-
-_BLURRED, _PLAIN = 0.25, 0.15  # the shares of method B's samples that trust the curvatures less, and not at all
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,17 +88,7 @@ class Asymptotic(Sampler):
     def _terms(self, finder: Finder, space: Space, rng: np.random.Generator) -> Terms:
         if finder.surface.origin_fails:
             return _crude(space, rng)
-        points, shares = strata(finder.points)
-        parts = [
-            Beyond(point, spread, blurred)
-            for point, spread in ((point, across(point, curved=True)) for point in points)
-            for blurred in (False, True)
-        ]
-        # Between design points, as over a saddle, no paraboloid holds.
-        plain = [Gaussian.at(point.u) for point in (*points, *finder.saddles)]
-        shares = np.outer(shares / shares.sum(), [1 - _BLURRED - _PLAIN, _BLURRED]).ravel()
-        density = Mixture([*parts, *plain], [*shares, *[_PLAIN / len(plain)] * len(plain)])
-        return Terms(partial(failure_terms, density, rng=rng), space.dim)
+        return Terms(partial(failure_terms, around(finder.points, finder.saddles), rng=rng), space.dim)
 
 
 def _crude(space: Space, rng: np.random.Generator) -> Terms:

@@ -97,6 +97,23 @@ class Sphere(Density):
         return np.asarray((np.vecdot(u, u) - squares - len(self.mean) * math.log(self.variance)) / 2)
 
 
+@dataclass(frozen=True)
+class Radial(Density):
+    """Any direction, and any radius up to `radius`, is as likely as another."""
+
+    dim: int
+    radius: float
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        u = rng.standard_normal((count, self.dim))
+        return np.asarray(u * (self.radius * (1 - rng.random(count)) / np.linalg.norm(u, axis=1))[:, None])
+
+    def log_ratio(self, u: Array) -> Array:
+        squares = np.vecdot(u, u)
+        log_chi = _log_gamma_pdf(squares, self.dim / 2, self.dim) + np.log(4 * squares) / 2
+        return np.where(squares <= (self.radius + 1e-9) ** 2, -math.log(self.radius) - log_chi, -np.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class VMFN(Density):
     """A von Mises-Fisher direction and a Nakagami radius (Eq. 39). It needs two dimensions."""

@@ -12,7 +12,7 @@ _INVERSE_LENGTHS = np.array([0.5, 1.5, 4.0, 12.0])  # the likelihood of so few p
 _NUGGET = 1e-10
 
 
-def _matern(distance: Array) -> Array:
+def matern(distance: Array) -> Array:
     h = np.sqrt(5) * np.abs(distance)
     return np.asarray((1 + h * (1 + h / 3)) * np.exp(-h))
 
@@ -22,7 +22,7 @@ class Kriging:
         models, points = x.shape
         # The correlations, bordered by the trend: one solve gives both the weights and the trend's coefficients.
         system = np.zeros((len(_INVERSE_LENGTHS), models, points + 2, points + 2))
-        correlation = _matern(_INVERSE_LENGTHS[:, None, None, None] * (x[:, :, None] - x[:, None]))
+        correlation = matern(_INVERSE_LENGTHS[:, None, None, None] * (x[:, :, None] - x[:, None]))
         system[..., :points, :points] = correlation + _NUGGET * np.eye(points)
         system[..., points, :points] = system[..., :points, points] = 1
         system[..., points + 1, :points] = system[..., :points, points + 1] = x
@@ -36,7 +36,7 @@ class Kriging:
         self._weights, self._variance, self._inverse = weights[chosen], variance[chosen], np.linalg.inv(system[chosen])
 
     def _basis(self, at: Array) -> Array:
-        k = _matern(self._theta[:, None, None] * (at[:, :, None] - self._x[:, None]))
+        k = matern(self._theta[:, None, None] * (at[:, :, None] - self._x[:, None]))
         return np.concatenate([k, np.ones_like(at)[..., None], at[..., None]], axis=-1)
 
     def predict(self, at: Array) -> tuple[Array, Array]:

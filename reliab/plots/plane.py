@@ -57,7 +57,7 @@ def limit_state(
 ) -> Figure:
     """Run a method once on a problem of two variables, and show its calls in standard normal space.
 
-    The failure domain comes from a grid of further calls if the model is quick, and otherwise from the run's own.
+    The failure domain comes from a grid of further calls if the model is quick.
     """
     case, method = Case(problem, method, seed, max_calls, on_error), as_method(method)
     if case.space.dim != 2:
@@ -75,13 +75,8 @@ def limit_state(
 
     x, y = (f"{plain(label)}, in standard normal space" for label in case.labels)
     figure, axes = canvas(x, y, 5.6, 5.8)
-    if not case.program and (
-        (result.seconds < 0.5 and case.quantities[case.limit_state].block > 1)
-        or result.seconds / len(u) * _GRID**2 < _GRID_SECONDS
-    ):
+    if not case.program:
         _domain(axes, Case(problem, "mc", 0, None, "safe"), edge)
-    elif (g <= 0).any() and (g > 0).any() and np.linalg.matrix_rank(u - u[0]) == 2:
-        axes.tricontourf(u[:, 0], u[:, 1], (g <= 0) * 1.0, [0.5, 1.5], colors=[RED], alpha=0.15)
     _paths(axes, method.name, details, edge)
     rows = np.random.default_rng(0).permutation(len(u))[:_MOST_DOTS]
     for chosen, colour, label in ((g[rows] > 0, BLUE, "safe call"), (g[rows] <= 0, RED, "failing call")):
@@ -102,6 +97,10 @@ def limit_state(
 def _domain(axes: Axes, case: Case, edge: float) -> None:
     ticks = np.linspace(-edge, edge, _GRID)
     x = case.quantities[case.limit_state].inputs.from_normal(np.stack(np.meshgrid(ticks, ticks), -1).reshape(-1, 2))
+    block = case.quantities[case.limit_state].block
+    trials = [evaluate(case, Piece(case.limit_state, 0, x[:1], np.zeros(1, dtype=np.int64))).seconds for _ in range(2)]
+    if min(trials) * len(x) / min(block, 100) > _GRID_SECONDS:
+        return
     values = evaluate(case, Piece(case.limit_state, 0, x, np.arange(len(x)))).values
     if len(values) == len(x) and (values <= 0).any() and (values > 0).any():
         largest = np.abs(values[np.isfinite(values)]).max(initial=1)

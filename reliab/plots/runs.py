@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from scipy.special import stdtrit
 
 from reliab.errors import InputError
@@ -63,6 +64,10 @@ def efficiency(runs: xr.Dataset) -> Figure:
         rows = rows[np.argsort(s["calls"].values[rows])]
         axes.errorbar(s["calls"].values[rows], error[rows], spread[rows], color=colour, marker=marker, label=name)
     axes.set(xscale="log", yscale="log")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:,g}")
+        axis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.25, which="both")
     figure.legend(loc="outside right upper", frameon=False)
     return figure

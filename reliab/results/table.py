@@ -29,6 +29,10 @@ def split_warnings(text: str) -> tuple[str, ...]:
     return tuple(filter(None, re.split(r"\n(?! )", text)))
 
 
+def _blank(name: str, column: Array) -> Any:
+    return BLANK.get(name, "" if column.dtype == object else np.nan)
+
+
 class Table:
     """Diagnostics differ in length between runs, and are padded with NaN."""
 
@@ -44,7 +48,7 @@ class Table:
     def adopt(self, stored: xr.Dataset) -> None:
         for name, variable in stored.data_vars.items():
             self._dims[str(name)] = tuple(map(str, variable.dims[1:]))
-            self.columns[str(name)] = variable.values.astype(self.columns.get(str(name), np.zeros(0)).dtype)
+            self.columns[str(name)] = variable.values.astype(self.columns[str(name)].dtype if name in BLANK else float if variable.dtype.kind == "f" else object)
 
     def extend(self, runs: int) -> None:
         for name, column in self.columns.items():
@@ -52,7 +56,7 @@ class Table:
 
     def put(self, index: int, estimate: Estimate, budget: float) -> None:
         for name, column in self.columns.items():
-            column[index] = BLANK.get(name, np.nan)
+            column[index] = _blank(name, column)
         own = {
             "budget": budget,
             "ci_low": estimate.interval[0],
@@ -63,7 +67,7 @@ class Table:
             self.columns[name][index] = own[name] if name in own else getattr(estimate, name)
         for name, value in estimate.details.items():
             shape = np.shape(value)
-            self.columns.setdefault(name, np.empty((0,) * (1 + len(shape))))
+            self.columns.setdefault(name, np.empty((0,) * (1 + len(shape)), object if isinstance(value, str) else float))
             self._grow(name, (len(self), *shape))
             corner: Any = (index, *map(slice, shape))
             self.columns[name][corner] = value
@@ -72,7 +76,7 @@ class Table:
         old = self.columns[name]
         shape = tuple(map(max, old.shape, least))
         if shape != old.shape:
-            self.columns[name] = np.full(shape, BLANK.get(name, np.nan), dtype=old.dtype)
+            self.columns[name] = np.full(shape, _blank(name, old), dtype=old.dtype)
             self.columns[name][tuple(map(slice, old.shape))] = old
 
     def dataset(self, attrs: Mapping[str, Any]) -> xr.Dataset:

@@ -9,12 +9,13 @@ from scipy.special import log_ndtr
 from reliab.methods.design.point import DesignPoint
 from reliab.numerics import normal
 from reliab.numerics.arrays import Array
-from reliab.numerics.densities import Density, Mixture
+from reliab.numerics.densities import Density, Gaussian, Mixture
 from reliab.numerics.polyhedra import inside, span
 from reliab.numerics.weights import log_mean, normalised
 
 _WIDEST = 0.3  # the least 1 + beta kappa that is believed
 _DEFENSIVE = 0.2
+_BLURRED, _PLAIN = 0.25, 0.15  # the shares of samples that trust the curvatures less, and not at all
 
 
 def log_masses(points: list[DesignPoint]) -> Array:
@@ -88,6 +89,14 @@ def height(point: DesignPoint, bases: Array, curved: bool) -> Array:
     return np.asarray(np.clip(heights, -10, point.beta + 10))
 
 
+def gap(point: DesignPoint, u: Array) -> Array:
+    """How far each point lies short of the expected limit state."""
+    if len(point.pull) > 1:
+        return np.asarray((point.faces.offsets - u @ point.faces.normals.T).max(axis=1))
+    t = u @ point.alpha
+    return np.asarray(height(point, u - np.outer(t, point.alpha), curved=True) - t)
+
+
 def plain_cov(point: DesignPoint) -> float:
     """The CoV of one line's probability that the curvatures foretell, for samples that ignore them."""
     if len(point.pull) > 1 or point.curvature is None or len(point.u) == 1:
@@ -128,3 +137,13 @@ class Beyond(Density):
     def _tail(self, bases: Array) -> tuple[Array, Array]:
         start = height(self.point, bases, curved=True)
         return (np.maximum(start, 0) if self.blurred else start), (start + np.sqrt(start**2 + 4)) / 2
+
+
+def around(points: list[DesignPoint], saddles: list[DesignPoint]) -> Density:
+    """What the failure domain's density tends to as pf falls, with wider parts for safety."""
+    points, shares = strata(points)
+    spreads = [across(point, curved=True) for point in points]
+    parts = [Beyond(*pair, blurred) for pair in zip(points, spreads, strict=True) for blurred in (False, True)]
+    plain = [Gaussian.at(point.u) for point in (*points, *saddles)]  # between design points, no paraboloid holds
+    shares = np.outer(shares / shares.sum(), [1 - _BLURRED - _PLAIN, _BLURRED]).ravel()
+    return Mixture([*parts, *plain], [*shares, *[_PLAIN / len(plain)] * len(plain)])

@@ -5,9 +5,11 @@ from collections.abc import Generator
 from typing import Any
 
 import numpy as np
+from scipy.special import betaincinv
 
 from reliab.methods.base import Space
 from reliab.methods.design.curvature import measure
+from reliab.methods.design.densities import gap
 from reliab.methods.design.point import DesignPoint
 from reliab.methods.design.search import converge, step_to_planes, tangent_planes
 from reliab.methods.design.surface import Surface
@@ -26,15 +28,29 @@ _FRUITLESS = 2  # searches from probes that are safe, before the others are let 
 _BLIND_RADIUS = 4.0
 _SADDLE = -0.03  # of 1 + beta kappa, with room for its error
 _CHAINS = 10
+_WIDE = 16  # pairs of probes in random directions
 
 
 class Finder:
     """Where the origin fails, `points` are those of the safe domain. What it has is usable after any interruption."""
 
     def __init__(
-        self, space: Space, rng: np.random.Generator, checks: bool = True, curved: bool = False, in_full: bool = False
+        self,
+        space: Space,
+        rng: np.random.Generator,
+        checks: bool = True,
+        *,
+        curved: bool = False,
+        in_full: bool = False,
+        widely: bool = False,
+        roams: bool = True,
     ) -> None:
-        """`curved` measures curvatures even without `checks`, and `in_full` measures every one."""
+        """`curved` measures curvatures even without `checks`, and `in_full` measures every one.
+
+        `widely` probes far out in random directions, which finds regions that no axis leads to.
+        Unless it `roams`, a region without a design point only sets `rough`.
+        """
+        self._widely, self._roams, self.rough = widely, roams, False
         self._curved, self.interrupted = checks or curved or in_full, False
         self.surface, self._rng, self._checks, self._in_full = Surface(space), rng, checks, in_full
         self.points: list[DesignPoint] = []  # the nearest first
@@ -44,6 +60,9 @@ class Finder:
 
     def run(self) -> Generator[Any, Array, None]:
         return self.surface.asking(self._find())
+
+    def search_from(self, u: Array) -> Generator[Any, Array, None]:
+        return self.surface.asking(self._start(u))
 
     def _find(self) -> Steps[None]:
         surface = self.surface
@@ -59,9 +78,9 @@ class Finder:
             yield from self._descend()
         yield from self._catch_up()
         for _ in range(3 * self._checks):
-            count = len(self.points)
-            if count:
-                yield from self._look_around(reach(self._nearest, share=0.01))
+            if not (count := len(self.points)) or (self.rough and not self._roams):
+                break
+            yield from self._look_around(reach(self._nearest, share=0.01))
             if len(self.points) == count:
                 break
         yield from self._catch_up()
@@ -70,7 +89,9 @@ class Finder:
         surface = self.surface
         if self._overtaken:
             yield from self._start(surface.closest)
-        if self._overtaken and not surface.origin_fails:
+        if self._overtaken and not surface.origin_fails and not self._roams:
+            self.rough = True
+        elif self._overtaken and not surface.origin_fails:
             (values,) = yield surface.closest[None]
             self.points.insert(0, (yield from self._roam(surface.closest, self._weakest(values))))
             self.points.sort(key=lambda point: point.beta)
@@ -98,8 +119,8 @@ class Finder:
         planes = tangent_planes(self.surface.at_origin[members], self.surface.first_gradients[members])
         return planes and step_to_planes(np.zeros(self.surface.dim), *planes[2:])[0]
 
-    def _onto(self, towards: Array, members: list[int]) -> Steps[tuple[Array, bool]]:
-        """The root on the ray through a point, or else the ray's best point."""
+    def _onto(self, towards: Array, members: list[int], far: bool = False) -> Steps[tuple[Array, bool]]:
+        """The root on the ray through a point, or else the ray's best point. `far` starts at the point itself."""
         distance, line = length(towards), Line(0 * towards, towards / length(towards))
         # Members count in units of their distance, so that none hides another.
         sizes = np.abs(self.surface.first_gradients[members]).max(axis=1)
@@ -109,7 +130,7 @@ class Finder:
             return np.asarray((values[..., members] / sizes).max(axis=-1))
 
         def search() -> Steps[None]:
-            yield from follow(line, start, math.nan, self._limit)
+            yield from follow(line, distance if far else start, math.nan, max(self._limit, distance * far))
             yield from refine(line, 0.05)
 
         line.add(0.0, float(worst(self.surface.at_origin)))
@@ -119,7 +140,9 @@ class Finder:
         root = min((max(r.t - math.isnan(r.slope) * r.error, 0) for r in line.roots if r.t >= 0), default=None)
         return line.point(line.t[int(np.argmin(line.g))] if root is None else root), root is not None
 
-    def _start(self, towards: Array, members: list[int] | None = None, depth: int = 0) -> Steps[None]:
+    def _start(
+        self, towards: Array, members: list[int] | None = None, depth: int = 0, far: bool = False
+    ) -> Steps[None]:
         """Search from the ray through a point; by default for the cut set that is nearest to failing there."""
         if members is None:
             (values,) = yield towards[None]
@@ -130,13 +153,14 @@ class Finder:
             return
 
         def known(u: Array) -> bool:
-            return any(length(u - point.u) < 0.3 + 5 * self.surface.noise for point in own)
+            return any(length(u - point.u) < (0.8 if self._widely else 0.3) + 5 * self.surface.noise for point in own)
 
-        u, crossed = (yield from self._onto(towards, members)) if towards.any() else (towards, False)
+        u, crossed = (yield from self._onto(towards, members, far)) if towards.any() else (towards, False)
         (values,) = (yield u[None]) if u.any() else [self.surface.at_origin]
         found = yield from converge(self.surface, members, u, values, self._limit, known)
         if found is False and crossed and not self.surface.origin_fails and not self._explained(1.05 * u):
-            found = yield from self._roam(u, members)
+            self.rough |= not self._roams
+            found = self._roams and (yield from self._roam(u, members))
         if isinstance(found, bool) or known(found.u):
             return
         self.points = sorted([*self.points, found], key=lambda point: point.beta)
@@ -151,20 +175,32 @@ class Finder:
                     yield from self._start(found.u + side * found.beta / 3 * bend.axes[0], members, depth + 1)
 
     def _explained(self, u: Array) -> bool:
-        return any(point.entry(0 * u, u) <= 1 for point in self.points)
+        return any(point.entry(0 * u, u) <= 1 or gap(point, u[None])[0] <= 0 for point in self.points)
 
-    def _look_around(self, radius: float) -> Steps[None]:
-        """Probe a sphere, and search from wherever g is nearer to failure than the known points explain."""
-        dim, surface = self.surface.dim, self.surface
+    def _probes(self, radius: float) -> Array:
+        """Half of them; the rest are their opposites."""
+        dim = self.surface.dim
+        if self._widely:
+            # So far out that a tenth of all directions pass any plane that matters, in any dimension.
+            frames = [
+                np.linalg.qr(self._rng.standard_normal((dim, min(dim, _WIDE))))[0].T for _ in range(-(-_WIDE // dim))
+            ]
+            cosine = math.sqrt(betaincinv(0.5, (dim - 1) / 2, 0.8)) if dim > 1 else 1
+            return np.asarray(
+                np.clip(np.vstack(frames)[:_WIDE] * max(radius, (radius - 0.4) / cosine), -radius - 2.5, radius + 2.5)
+            )
         axes = np.eye(dim) if dim <= _MOST_AXES else self._rng.standard_normal((_MOST_AXES // 5, dim))
         if dim <= 3:
             i, j = np.triu_indices(dim, 1)
             axes = np.vstack([axes, axes[i] + axes[j], axes[i] - axes[j]])
-        axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
-        main = self.points[:1]
+        return np.asarray(radius * axes / np.linalg.norm(axes, axis=1, keepdims=True))
+
+    def _look_around(self, radius: float) -> Steps[None]:
+        """Probe a sphere, and search from wherever g is nearer to failure than the known points explain."""
+        surface, main, axes = self.surface, self.points[:1], self._probes(radius)
         # An island is easily passed over, so the mirror image of the design point is tried too.
         mirrored = [[-radius * point.alpha, -(point.beta + 0.1) * point.alpha, radius * point.alpha] for point in main]
-        probes = np.vstack([radius * axes, -radius * axes, *mirrored])
+        probes = np.vstack([axes, -axes, *mirrored])
         values = yield probes
         self.bounded = bool(main and surface.combined(values[-1]) > 0)
 
@@ -182,7 +218,7 @@ class Finder:
         for row in sorted(np.flatnonzero(hopeful).tolist(), key=lambda row: shares[row] * radii[row]):
             fails, count = shares[row] <= 1, len(self.points)
             if fruitless < _FRUITLESS * (1 + fails) and not self._explained(probes[row] * max(1.3 * shares[row], 1.1)):
-                yield from self._start(probes[row], surface.cut_sets[sets[row]])
+                yield from self._start(probes[row], surface.cut_sets[sets[row]], far=self._widely)
                 fruitless += len(self.points) == count
 
     def _descend(self) -> Steps[None]:

@@ -89,7 +89,7 @@ def _line_search(
     u: Array, step: Array, rows: Array, slopes: Array, normals: Array, distances: Array, pull: Array, noise: float
 ) -> Steps[tuple[Array, Array] | None]:
     """A point along the step with a lower merit |u|^2 / 2 + c max(g, 0), and its values."""
-    share = min(1.0, _STRIDE / length(step))
+    share = 1.0 if length(u + step) < length(u) else min(1.0, _STRIDE / length(step))
     penalty = 2 * pull.max() + 1
 
     def merit(point: Array, away: Array) -> float:

@@ -1,0 +1,86 @@
+"""A surrogate for many variables: the paraboloids at the design points, and a Gaussian process of what they miss."""
+
+import numpy as np
+
+from reliab.methods.base import Space
+from reliab.methods.design.densities import around, gap
+from reliab.methods.design.finder import Finder
+from reliab.methods.surrogate.guide import Guide, Pool, Work, tamed
+from reliab.numerics.arrays import Array
+from reliab.numerics.densities import Gaussian
+from reliab.numerics.polyhedra import span
+
+_MOST_FEATURES = 12
+_FIRST_DOUBT = 0.3  # in the paraboloids, as a distance
+
+
+class Anchored(Guide):
+    name = "the design points' paraboloids"
+    lessons = 60
+
+    def __init__(self, space: Space, rng: np.random.Generator, finder: Finder) -> None:
+        super().__init__(space, rng)
+        self._finder, self._sign = finder, -1 if finder.surface.origin_fails else 1
+        self._adopt()
+
+    def _adopt(self) -> None:
+        finder, dim = self._finder, self._space.dim
+        self._points = [point for point in finder.points if point.beta < finder.points[0].beta + 3]
+        self._density = Gaussian.at(np.zeros(dim)) if self._sign < 0 else around(self._points, finder.saddles)
+        if self._system and self._scales is None:
+            slopes = {
+                i: slope
+                for point in reversed(self._points)
+                for i, slope in zip(point.members, point.slopes, strict=True)
+            }
+            first = np.abs(finder.surface.first_gradients).max(axis=1)
+            scales = np.array([slopes.get(i, size) for i, size in enumerate(first)])
+            self._scales = np.where((scales > 0) & np.isfinite(scales), scales, 1)
+        bent = [
+            p.curvature.axes[np.abs(p.curvature.kappas - p.curvature.rest) > 0.02] for p in self._points if p.curvature
+        ]
+        axes = np.vstack([*(point.faces.normals for point in self._points), *bent])
+        self._basis = np.eye(dim) if dim <= _MOST_FEATURES else span(axes)[:_MOST_FEATURES]
+
+    def start(self, width: int) -> Work[bool]:
+        pool = self.pool(2000)
+        doubt = pool.mass * (np.sqrt(pool.chance * (1 - pool.chance)) + 0.2 * pool.chance) + 1e-300
+        yield from self.call(
+            pool.u[self._rng.choice(len(doubt), min(max(12, width), 500), replace=False, p=doubt / doubt.sum())]
+        )
+        return True
+
+    def explore(self, pool: Pool) -> Work[bool]:
+        return False  # the search has done that
+        yield
+
+    def surprised(self, u: Array) -> Work[None]:
+        if self._sign > 0 and self._gaps(u[None]).min() > 1:
+            yield from self._finder.search_from(u)
+            self._adopt()
+
+    def _gaps(self, u: Array) -> Array:
+        return np.array([gap(point, u) for point in self._points])
+
+    def _trend(self, u: Array) -> Array:
+        return np.asarray(self._sign * np.arcsinh(self._gaps(u).min(axis=0)))
+
+    def features(self, u: Array) -> Array:
+        inside, rest = u @ self._basis.T, self._space.dim - len(self._basis)
+        radius = np.sqrt(np.maximum(np.vecdot(u, u) - np.vecdot(inside, inside), 0)) - np.sqrt(rest)
+        return np.column_stack([inside - self._basis @ self._points[0].u, *[radius] * (rest > 0)])
+
+    def _targets(self, u: Array, g: Array) -> Array:
+        slopes = np.array([1 if self._system else point.slopes[0] for point in self._points])
+        if np.isnan(slopes).any():  # a point without a gradient
+            sizes = np.abs(g[np.isfinite(g) & (g != 0)])
+            slopes[np.isnan(slopes)] = 2 * np.median(sizes) if len(sizes) else 1
+        return np.asarray(tamed(g / slopes[self._gaps(u).argmin(axis=0)]) - self._trend(u))
+
+    def score(self, u: Array) -> Array:
+        mean, std = self.process.predict(self.features(u)) if self.process else (0, _FIRST_DOUBT)
+        return np.asarray((self._trend(u) + mean) / np.maximum(std, 0.01))
+
+    def pool(self, size: int) -> Pool:
+        u = self._density.sample(size, self._rng)
+        return Pool(u, np.exp(-self._density.log_ratio(u)) / size, self.score(u))
