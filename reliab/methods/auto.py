@@ -8,12 +8,11 @@ import numpy as np
 from pydantic import Field
 from scipy.special import logsumexp, stdtrit
 
-from reliab.methods.base import FAILING, Asking, BudgetExhausted, Estimate, Method, Request, Space
+from reliab.methods.base import FAILING, Asking, BudgetExhausted, Estimate, Method, Space
 from reliab.methods.ceis import CEIS
 from reliab.methods.design.densities import log_masses
 from reliab.methods.design.finder import Finder
 from reliab.methods.ice import ICE
-from reliab.methods.mc import MC
 from reliab.methods.sdis import SDIS
 from reliab.methods.subset import Subset
 from reliab.methods.surrogate.anchored import Anchored
@@ -21,10 +20,9 @@ from reliab.methods.surrogate.chart import Chart
 from reliab.methods.surrogate.guide import Guide, Work
 from reliab.methods.surrogate.regions import regions
 from reliab.methods.surrogate.steering import Steering
-from reliab.numerics.arrays import Array, relayed
 from reliab.validation import Count, Positive
 
-_CHARTED, _MOST_CHARTED = 3, 8  # variables: at once, and where the design points are no guide
+_CHARTED_FIRST, _MOST_CHARTED = 12, 150  # variables; above the first, design points are tried before a chart
 _MOST_ANCHORED = 1000
 _MOST_REPEATS = 40
 
@@ -61,16 +59,16 @@ class _Run:
     story: list[str] = field(default_factory=list)
     steering: Steering | None = None
     finder: Finder | None = None
-    nearest: float = math.inf  # of the failing points seen
 
     def estimate(self) -> Asking:
         space, target = self.space, self.settings.target_cov
         if "rice" in space.quantities:
             return (yield from self._by(CEIS(target_cov=target), "as this is a first passage"))
-        if space.dim <= _CHARTED and (estimate := (yield from self._guided(Chart(space, self.rng)))):
-            return estimate
-        if space.dim <= _MOST_ANCHORED and space.cut_sets and (estimate := (yield from self._from_design_points())):
-            return estimate
+        ways = [self._charted] * (space.dim <= _MOST_CHARTED)
+        ways += [self._from_design_points] * (space.dim <= _MOST_ANCHORED and bool(space.cut_sets))
+        for way in ways if space.dim <= _CHARTED_FIRST else ways[::-1]:
+            if estimate := (yield from way()):
+                return estimate
         return (yield from self._general())
 
     def _guided(self, guide: Guide) -> Work[Estimate | None]:
@@ -78,57 +76,32 @@ class _Run:
         estimate = yield from self.steering.run()
         used = len(self.steering.correction or ())
         if estimate is None:
-            self.story.append(f"gave up {guide.name} after {len(guide.g):,} calls")
+            self.story.append(f"gave up {guide.name} after {guide.calls:,} calls")
             self.steering = None
         else:
             self.story.append(
-                f"learned {guide.name} from {len(guide.g) - used:,} calls, and corrected that with {used:,}"
+                f"learned {guide.name} from {guide.calls - used:,} calls, and corrected that with {used:,}"
             )
         return estimate
 
+    def _charted(self) -> Work[Estimate | None]:
+        return self._guided(Chart(self.space, self.rng))
+
     def _from_design_points(self) -> Work[Estimate | None]:
-        space, seen = self.space, list[tuple[Array, Array]]()
-        may_chart = _CHARTED < space.dim <= _MOST_CHARTED
-        self.finder = finder = Finder(space, self.rng, widely=True, roams=not may_chart)
-        asked = np.empty((0, space.dim))
-
-        def ask(request: Array | Request) -> Array | Request:
-            nonlocal asked
-            asked = np.array(request.points if isinstance(request, Request) else request)
-            return request
-
-        def tell(values: Array) -> Array:
-            seen.extend(zip(asked, values.copy(), strict=True) if may_chart else ())
-            return values
-
-        yield from relayed(finder.run(), ask, tell)
+        self.finder = finder = Finder(self.space, self.rng, widely=True, roams=False)
+        yield from finder.run()
         self.story.append(f"found {len(finder.points)} design point(s) in {finder.surface.calls:,} calls")
-        if finder.surface.origin_fails and (not finder.points or len(finder.surface.cut_sets) > 1):
+        if (
+            not finder.points
+            or finder.doubt
+            or finder.rough
+            or (finder.surface.origin_fails and len(finder.surface.cut_sets) > 1)
+        ):
             return None
-        if finder.points and not (finder.doubt or finder.rough):
-            if estimate := (yield from self._guided(Anchored(space, self.rng, finder))):
-                return estimate
-        if not may_chart or np.isinf(finder.surface.closest[0]):
-            return None
-        chart, kept = Chart(space, self.rng), np.empty((0, space.dim))
-        rows = []
-        for u, values in seen:  # a gradient's points are too close together to teach much
-            if np.linalg.norm(kept - u, axis=1).min(initial=1) > 0.3:
-                kept, _ = np.vstack([kept, u]), rows.append(values)
-        count = max(map(np.size, rows))
-        chart.keep(kept[-120:], np.array([np.broadcast_to(row, count) for row in rows[-120:]]))
-        return (yield from self._guided(chart))
+        return (yield from self._guided(Anchored(self.space, self.rng, finder)))
 
     def _general(self) -> Asking:
-        finder, target = self.finder, self.settings.target_cov
-        if finder and finder.surface.origin_fails:
-            estimate = yield from self._by(
-                MC(samples=max(2000, int(20 / target**2)), target_cov=target), "as the origin fails"
-            )
-        elif finder and np.isinf(finder.surface.closest[0]) and self.space.dim <= 10:
-            estimate = Estimate(status="no_failure_found")
-        else:
-            estimate = yield from self._by(ICE(target_cov=target), "as no surrogate helps")
+        estimate = yield from self._by(ICE(target_cov=self.settings.target_cov), "as no surrogate helps")
         if estimate.status == "ok":
             return estimate
         first = yield from self._by(Subset(), "as the last resort")
@@ -166,8 +139,7 @@ class _Run:
 
     def so_far(self) -> Estimate:
         self.story.append("ran out of calls")
-        correction = self.steering and self.steering.correction
-        if correction is not None and self.steering and (len(correction) >= 10 or not self.finder):
+        if self.steering and (correction := self.steering.correction) is not None:
             estimate = correction.estimate()
             return (
                 estimate

@@ -1,7 +1,7 @@
 """The radius of a standard normal point in `dim` dimensions, from whichever tail is the small one."""
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv
+from scipy.special import betaincinv, gammainc, gammaincc, gammainccinv, gammaincinv
 
 from reliab.numerics.arrays import Array
 
@@ -32,3 +32,11 @@ def draw_between(dim: int, low: Array, high: Array, rng: np.random.Generator) ->
     upper, at_low, at_high = _tails(dim, low, high)
     tail = at_low + rng.random(len(low)) * (at_high - at_low)
     return np.asarray(np.clip(np.where(upper, beyond(dim, tail), within(dim, tail)), low, high))
+
+
+def far_probes(dim: int, distance: float, count: int, rng: np.random.Generator) -> Array:
+    """Points in random frames, so far out that a tenth of them pass any plane at about this distance."""
+    frames = [np.linalg.qr(rng.standard_normal((dim, min(dim, count))))[0].T for _ in range(-(-count // dim))]
+    cosine = np.sqrt(betaincinv(0.5, (dim - 1) / 2, 0.8)) if dim > 1 else 1
+    points = np.vstack(frames)[:count] * max(distance, (distance - 0.4) / cosine)
+    return np.asarray(np.clip(points, -distance - 2.5, distance + 2.5))  # no one input goes absurdly far

@@ -1,4 +1,4 @@
-"""Gaussian-process regression in several dimensions: a linear trend, Matern 5/2 correlation, and noise."""
+"""Gaussian-process regression in several dimensions: a linear and a radial trend, Matern 5/2 correlation, and noise."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from reliab.numerics.kriging import matern
 
 _LENGTHS = 0.5 * 2.0 ** np.arange(8)
 _NUGGETS = 10.0 ** np.arange(-9, 0.6, 0.5)
-_TREND = 0.2  # its variance for each unit of x^2, beside the correlated part's 1
+_TREND = 0.45  # its slope over one length, beside the correlated part's standard deviation
 _CALMEST = 0.35  # the most that quiet neighbours may lower the standard deviation
 _BLOCK = 2**17  # numbers at once
 
@@ -20,14 +20,18 @@ class _Kernel:
     length: float
 
     def __call__(self, a: Array, b: Array) -> Array:
-        return np.asarray(matern(np.sqrt(self.squares(a, b)) / self.length) + 1 + _TREND / self.length**2 * (a @ b.T))
+        return np.asarray(matern(np.sqrt(self.squares(a, b)) / self.length) + self.trend(a) @ self.trend(b).T)
+
+    def trend(self, a: Array) -> Array:
+        a = a * (_TREND / self.length)
+        return np.column_stack([np.ones(len(a)), a, np.vecdot(a, a) / a.shape[1]])
 
     def squares(self, a: Array, b: Array) -> Array:
         a, b = a @ self.metric, b @ self.metric
         return np.asarray(np.maximum(np.vecdot(a, a)[:, None] + np.vecdot(b, b) - 2 * a @ b.T, 0))
 
     def diagonal(self, a: Array) -> Array:
-        return np.asarray(2 + _TREND / self.length**2 * np.vecdot(a, a))
+        return np.asarray(1 + np.sum(self.trend(a) ** 2, axis=1))
 
 
 class Process:
@@ -38,7 +42,7 @@ class Process:
         metrics = [(np.eye(dim), 0.0)]
         if before is not None and before._x.shape[1] == dim:
             lengths = _LENGTHS[np.abs(np.log2(_LENGTHS / before._kernel.length)) < 1.5 + 2 * (len(x) < 40)]
-            metrics += [(before._active_metric(), dim**2 / 2)] * (dim > 1)
+            metrics += [(before._active_metric(), min(dim**2 / 2, 4 * dim))] * (dim > 1)
         fits = []
         for metric, penalty in metrics:
             for length in lengths:
@@ -56,15 +60,20 @@ class Process:
         self._surprise = self._weights**2 / np.vecdot(self._root, self._root) / self._variance
 
     def _active_metric(self) -> Array:
-        dim = self._x.shape[1]
-        moved = (self._x[:, None] + 0.05 * np.eye(dim)).reshape(-1, dim)
-        gradients = self.mean(moved).reshape(-1, dim) - self.mean(self._x)[:, None]
+        gradients = self.slopes(self._x)[1]
         gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
         values, axes = np.linalg.eigh(gradients.T @ gradients)
         return np.asarray(axes * np.sqrt(np.maximum(values, 0) / (values.max() + 1e-300) + 0.003))
 
-    def mean(self, x: Array) -> Array:
-        return np.asarray(self._kernel(x, self._x) @ self._weights)
+    def slopes(self, x: Array) -> tuple[Array, Array]:
+        """The mean, and its gradient."""
+        kernel = self._kernel
+        h = np.sqrt(5 * kernel.squares(x, self._x)) / kernel.length
+        pulls = -5 / 3 * (1 + h) * np.exp(-h) * self._weights  # Matern's derivative, over the distance
+        gradients = (pulls.sum(axis=1, keepdims=True) * x - pulls @ self._x) @ kernel.metric @ kernel.metric.T
+        coefficients, unit = self._weights @ kernel.trend(self._x), _TREND / kernel.length
+        of_trend = unit * coefficients[1:-1] + 2 * unit**2 / x.shape[1] * coefficients[-1] * x
+        return kernel(x, self._x) @ self._weights, gradients / kernel.length**2 + of_trend
 
     def predict(self, x: Array, locally: bool = True) -> tuple[Array, Array]:
         """The mean and the standard deviation of a new value. `locally` scales that by the errors nearby."""

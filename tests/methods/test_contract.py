@@ -24,6 +24,7 @@ SETTINGS = {
     "directional": {"samples": 80},
 }
 RUNS = 12
+SURROGATES = ("auto", "ak")  # they take long to think, but their runs are exact enough for a few to tell
 
 # Settings, and a limit state on which the method then cannot reach a result to trust.
 STALLS = {
@@ -37,6 +38,8 @@ STALLS = {
         ("importance", "asymptotic", "form_update", "sorm_update", "directional", "adaptive_importance"),
         ({"samples": 100, "target_cov": 1e-4}, "3 - u1 + 0.1 * u2^4"),
     ),
+    "auto": ({}, "min(10 * (4 - u1), 6 - u2)"),
+    "ak": ({"samples": 100, "target_cov": 1e-4}, "3 - u1"),
     "sdis": ({"variant": "standard"}, "(u1 - 3) * (u1 - 3.5)"),
 }
 
@@ -58,6 +61,10 @@ def sampler(request):
 
 def assert_right(problem, method, truth, runs=RUNS, **options):
     """Returns the estimates. An approximation may be off by a third, or else must give no number."""
+    if method.name in SURROGATES:
+        estimates = repeat(problem, method, 2, **options)
+        assert np.mean([e.pf for e in estimates]) == pytest.approx(truth, rel=4 * method.target_cov / math.sqrt(2))
+        return estimates
     if method.name not in APPROXIMATIONS:
         assert_unbiased(estimates := repeat(problem, method, runs, **options), truth)
         return estimates
@@ -191,7 +198,10 @@ def test_no_failure_found(method):
     assert estimate.interval[1] != 0
 
 
-def test_not_converged(method):
+def test_not_converged(method, monkeypatch):
+    if method.name == "auto":  # it gives up only after its last resort, which would take long to reach
+        for limit in ("_MOST_CHARTED", "_MOST_ANCHORED", "_MOST_REPEATS"):
+            monkeypatch.setattr(f"reliab.methods.auto.{limit}", 1)
     settings, g = STALLS[method.name]
     estimate = reliab.estimate(standard(g), dataclasses.replace(method, **settings))
     assert estimate.status == "not_converged" and estimate.warnings
@@ -220,7 +230,7 @@ def test_failed_calls_follow_the_policy(sampler, on_error, truth):
 
 
 def test_reported_error_matches_the_scatter(sampler):
-    runs = 200
+    runs = 40 if sampler.name in SURROGATES else 200
     estimates = repeat(standard("3 - u1 + 0.1 * u2^2"), sampler, runs)
     pf = np.array([estimate.pf for estimate in estimates])
     reported = np.sqrt(np.mean([(estimate.cov * estimate.pf) ** 2 for estimate in estimates]))

@@ -5,7 +5,6 @@ from collections.abc import Generator
 from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
 from reliab.methods.base import Space
 from reliab.methods.design.curvature import measure
@@ -17,6 +16,7 @@ from reliab.methods.levels import Descent, Level
 from reliab.methods.lines.search import reach
 from reliab.numerics.arrays import Array, Steps, length, relayed
 from reliab.numerics.chains import ConditionalSampling
+from reliab.numerics.chi import far_probes
 from reliab.numerics.line import Line
 from reliab.numerics.polyhedra import Polyhedron
 from reliab.numerics.roots import follow, refine
@@ -28,6 +28,7 @@ _FRUITLESS = 2  # searches from probes that are safe, before the others are let 
 _BLIND_RADIUS = 4.0
 _SADDLE = -0.03  # of 1 + beta kappa, with room for its error
 _CHAINS = 10
+_ROUGH = 0.02  # noise, as a distance
 _WIDE = 16  # pairs of probes in random directions
 
 
@@ -67,12 +68,15 @@ class Finder:
     def _find(self) -> Steps[None]:
         surface = self.surface
         yield from surface.survey(self._rng)
+        if not self._roams and surface.noise > _ROUGH:
+            self.rough = True
+            return
         aims = [(aim, members) for members in surface.cut_sets if (aim := self._aim(members)) is not None]
         for aim, members in sorted(aims, key=lambda item: length(item[0])):
             yield from self._start(aim, members)
         if surface.origin_fails and (len(surface.cut_sets) > 1 or not self.points):
             return
-        if not self.points:
+        if not self.points and not self.rough:
             yield from self._look_around(_BLIND_RADIUS)
         if not self.points and np.isinf(surface.closest[0]):
             yield from self._descend()
@@ -144,6 +148,8 @@ class Finder:
         self, towards: Array, members: list[int] | None = None, depth: int = 0, far: bool = False
     ) -> Steps[None]:
         """Search from the ray through a point; by default for the cut set that is nearest to failing there."""
+        if self.rough:
+            return
         if members is None:
             (values,) = yield towards[None]
             members = self._weakest(values)
@@ -157,8 +163,10 @@ class Finder:
 
         u, crossed = (yield from self._onto(towards, members, far)) if towards.any() else (towards, False)
         (values,) = (yield u[None]) if u.any() else [self.surface.at_origin]
-        found = yield from converge(self.surface, members, u, values, self._limit, known)
-        if found is False and crossed and not self.surface.origin_fails and not self._explained(1.05 * u):
+        found = yield from converge(self.surface, members, u, values, self._limit, known, 60 if self._roams else 8)
+        # A search leads away from a region that shows only as a jump.
+        jumps = far and found is True and np.isinf((yield towards[None])).any()
+        if (found is False or jumps) and crossed and not self.surface.origin_fails and not self._explained(1.05 * u):
             self.rough |= not self._roams
             found = self._roams and (yield from self._roam(u, members))
         if isinstance(found, bool) or known(found.u):
@@ -181,14 +189,7 @@ class Finder:
         """Half of them; the rest are their opposites."""
         dim = self.surface.dim
         if self._widely:
-            # So far out that a tenth of all directions pass any plane that matters, in any dimension.
-            frames = [
-                np.linalg.qr(self._rng.standard_normal((dim, min(dim, _WIDE))))[0].T for _ in range(-(-_WIDE // dim))
-            ]
-            cosine = math.sqrt(betaincinv(0.5, (dim - 1) / 2, 0.8)) if dim > 1 else 1
-            return np.asarray(
-                np.clip(np.vstack(frames)[:_WIDE] * max(radius, (radius - 0.4) / cosine), -radius - 2.5, radius + 2.5)
-            )
+            return far_probes(dim, radius, _WIDE, self._rng)
         axes = np.eye(dim) if dim <= _MOST_AXES else self._rng.standard_normal((_MOST_AXES // 5, dim))
         if dim <= 3:
             i, j = np.triu_indices(dim, 1)

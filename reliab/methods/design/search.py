@@ -14,7 +14,6 @@ from reliab.methods.design.surface import Surface
 from reliab.numerics.arrays import Array, Steps, length
 from reliab.numerics.polyhedra import Polyhedron
 
-_ITERATIONS = 60
 _TOLERANCE = 1e-3
 _STRIDE = 2.5  # the longest step; far points are the ones that crash solvers
 _TRUSTED = 0.02  # a step this short needs no line search
@@ -45,11 +44,17 @@ def step_to_planes(u: Array, normals: Array, distances: Array, inverse: Array | 
 
 
 def converge(
-    surface: Surface, members: list[int], u: Array, values: Array, limit: float, known: Callable[[Array], bool]
+    surface: Surface,
+    members: list[int],
+    u: Array,
+    values: Array,
+    limit: float,
+    known: Callable[[Array], bool],
+    iterations: int,
 ) -> Steps[DesignPoint | bool]:
     """The design point that a search from u leads to. True if that is `known`, or beyond `limit`; False if none."""
     inverse, before, stuck = None, None, 0
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         gradients = yield from surface.gradients(u, values)
         if (planes := tangent_planes(values[members], gradients[members])) is None:
             return False

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reliab.methods.base import Space
-from reliab.methods.design.densities import around, gap
+from reliab.methods.design.densities import across, around, gap, height
 from reliab.methods.design.finder import Finder
 from reliab.methods.surrogate.guide import Guide, Pool, Work, tamed
 from reliab.numerics.arrays import Array
@@ -11,7 +11,6 @@ from reliab.numerics.densities import Gaussian
 from reliab.numerics.polyhedra import span
 
 _MOST_FEATURES = 12
-_FIRST_DOUBT = 0.3  # in the paraboloids, as a distance
 
 
 class Anchored(Guide):
@@ -43,12 +42,14 @@ class Anchored(Guide):
         self._basis = np.eye(dim) if dim <= _MOST_FEATURES else span(axes)[:_MOST_FEATURES]
 
     def start(self, width: int) -> Work[bool]:
-        pool = self.pool(2000)
-        doubt = pool.mass * (np.sqrt(pool.chance * (1 - pool.chance)) + 0.2 * pool.chance) + 1e-300
-        yield from self.call(
-            pool.u[self._rng.choice(len(doubt), min(max(12, width), 500), replace=False, p=doubt / doubt.sum())]
+        """False if the paraboloids do not hold where the probability would be without their curvature."""
+        points = [self._points[i % min(len(self._points), 4)] for i in range(max(16, width))]
+        bases = [across(point, curved=i % 2 == 1).sample(1, self._rng) for i, point in enumerate(points)]
+        u = np.vstack(
+            [base + height(point, base, curved=True) * point.alpha for base, point in zip(bases, points, strict=True)]
         )
-        return True
+        errors = self._targets(u, (yield from self.call(u)))
+        return bool(np.sum(errors < -0.7) <= len(u) / 16 and np.median(np.abs(errors)) < 0.5)
 
     def explore(self, pool: Pool) -> Work[bool]:
         return False  # the search has done that
@@ -72,13 +73,11 @@ class Anchored(Guide):
 
     def _targets(self, u: Array, g: Array) -> Array:
         slopes = np.array([1 if self._system else point.slopes[0] for point in self._points])
-        if np.isnan(slopes).any():  # a point without a gradient
-            sizes = np.abs(g[np.isfinite(g) & (g != 0)])
-            slopes[np.isnan(slopes)] = 2 * np.median(sizes) if len(sizes) else 1
         return np.asarray(tamed(g / slopes[self._gaps(u).argmin(axis=0)]) - self._trend(u))
 
     def score(self, u: Array) -> Array:
-        mean, std = self.process.predict(self.features(u)) if self.process else (0, _FIRST_DOUBT)
+        assert self.process
+        mean, std = self.process.predict(self.features(u))
         return np.asarray((self._trend(u) + mean) / np.maximum(std, 0.01))
 
     def pool(self, size: int) -> Pool:

@@ -28,6 +28,7 @@ class Correction:
         self._p = np.asarray(p / np.sum(p))
         self.expected_cov = math.sqrt(np.sum((self.doubt / self._base) ** 2 / self._p))  # of one call
         self.pool_cov = math.sqrt(max(np.sum((failing / self._base) ** 2) - 1 / len(mass), 0))
+        self._unseen = min(1.5 + pool.u.shape[1] / 6, 6)
         self._rows, self._fails = np.empty(0, dtype=int), np.empty(0, dtype=bool)
 
     def __len__(self) -> int:
@@ -68,8 +69,8 @@ class Correction:
             )
         sampling = float(np.std(errors, ddof=1)) / math.sqrt(count) * self._base / pf
         cov = math.hypot(sampling, self.pool_cov)
-        # Errors that are too rare to have been met: as if one more call had contradicted the surrogate.
-        wide = math.hypot(max(sampling, self.call_cov / math.sqrt(count)), self.pool_cov, 1.5 / count)
+        # Errors that are too rare to have been met: as if a call or two more had contradicted the surrogate.
+        wide = math.hypot(max(sampling, self.call_cov / math.sqrt(count)), self.pool_cov, self._unseen / count)
         spread = float(stdtrit(count - 1, 0.975)) * wide
         interval = pf * math.exp(-spread), min(1.0, pf * math.exp(1.15 * spread))
         return Estimate(pf, cov, interval, details={"failing": failing, "surrogate_pf": self._base})

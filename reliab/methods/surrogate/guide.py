@@ -16,7 +16,6 @@ T = TypeVar("T")
 Work: TypeAlias = Generator[Any, Array, T]
 
 SURE = 2.5  # standard deviations from 0, beyond which the surrogate is taken at its word
-_MOST_POINTS = 300  # of a fit; its time grows with their cube
 
 
 @dataclass(frozen=True)
@@ -45,26 +44,40 @@ class Guide(ABC):
         self._system = "components" in space.quantities and bool(space.cut_sets)
         self._scales: Array | None = None
         self.u, self.g = np.empty((0, space.dim)), np.empty(0)
+        self.calls = 0
         self.process: Process | None = None
 
-    def call(self, u: Array) -> Work[Array]:
+    def call(self, u: Array, keep: bool = True) -> Work[Array]:
         values = yield Request(u, "components") if self._system else u
-        return self.keep(u, values) if len(u) else np.empty(0)
+        return self.take(u, values, keep) if len(u) else np.empty(0)
 
-    def keep(self, u: Array, values: Array) -> Array:
+    def take(self, u: Array, values: Array, keep: bool = True) -> Array:
         if self._system:
             count = 1 + max(map(max, self._space.cut_sets))
             values = np.broadcast_to(values.reshape(len(u), -1)[:, :count], (len(u), count))
             if self._scales is None:
                 self._scales = np.array([typical_size(column) for column in values.T])
             values = np.min([(values / self._scales)[:, list(cut)].max(axis=1) for cut in self._space.cut_sets], axis=0)
-        self.u, self.g = np.vstack([self.u, u]), np.append(self.g, values)
+        self.calls += len(u)
+        if keep:
+            self.u, self.g = np.vstack([self.u, u]), np.append(self.g, values)
         return values.ravel()
 
     def fit(self) -> None:
-        rows = np.arange(len(self.g))
-        rows = rows if len(rows) <= _MOST_POINTS else np.r_[rows[: _MOST_POINTS // 2], rows[-_MOST_POINTS // 2 :]]
+        rows = self._latest(self._fitted())
         self.process = Process(self.features(self.u[rows]), self._targets(self.u[rows], self.g[rows]), self.process)
+
+    def _fitted(self) -> Array:
+        return np.arange(len(self.g))
+
+    def _latest(self, rows: Array) -> Array:
+        """As many as a fit can take: the first, which explored, and the last."""
+        most = 300 + 4 * self._space.dim  # its time grows with their cube
+        return rows if len(rows) <= most else np.r_[rows[: most // 2], rows[-most // 2 :]]
+
+    def most_telling(self, u: Array, count: int) -> list[int]:
+        assert self.process
+        return self.process.most_telling(self.features(u), count)
 
     def features(self, u: Array) -> Array:
         return u

@@ -9,7 +9,7 @@ from reliab.methods.base import BudgetExhausted, Estimate
 from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import SURE, Guide, Pool, Work
 
-_ROUNDS = 6  # corrections that may be begun
+_ROUNDS = 8  # corrections that may be begun
 _HOPELESS = 5.0  # CoV of one call, at which a general method does better
 _CANDIDATES = 150
 
@@ -17,7 +17,9 @@ _CANDIDATES = 150
 class Steering:
     def __init__(self, guide: Guide, target_cov: float, width: int, rng: np.random.Generator) -> None:
         self.guide, self._target, self._width, self._rng = guide, target_cov, width, rng
-        self._fewest = math.ceil(min(max(3 / target_cov, 15), 300))  # calls of a correction
+        # The calls of a correction. In more dimensions, there are more places for the surrogate to be wrong in.
+        dim = guide.u.shape[1]
+        self._fewest = math.ceil(min(max(3 / target_cov, 15), 300) * min(1 + max(dim - 3, 0) / 12, 3.5))
         self._taught = 0
         self.correction: Correction | None = None
 
@@ -33,8 +35,8 @@ class Steering:
             ):
                 return None
             self.correction = correction = Correction(pool)
-            if correction.expected_cov > 2 * _HOPELESS or correction.pool_cov > 0.8 * self._target:
-                return None
+            if correction.expected_cov > 2 * _HOPELESS or correction.pool_cov > 0.6 * self._target:
+                continue  # the pool's density improves with each try
             if (yield from self._correct(correction, last=attempt == _ROUNDS - 1)):
                 return correction.estimate()
             if len(correction) >= 150 and correction.call_cov > _HOPELESS and attempt >= 2:
@@ -49,7 +51,7 @@ class Steering:
         guide = self.guide
         while True:
             guide.fit()
-            if not (pool := self._pool(3000)).pf > 0:
+            if not (pool := self._pool(max(3000, 70 * guide.u.shape[1]))).pf > 0:
                 if self._taught >= guide.lessons:
                     return
                 self._taught += 5
@@ -58,14 +60,16 @@ class Steering:
                 )
                 continue
             self.correction = correction = Correction(pool)
-            enough = self._needed(correction.expected_cov) < 0.7 * self._fewest + 0.5 * self._taught
+            enough = (
+                self._needed(correction.expected_cov) < 0.6 * self._fewest + 0.5 * self._taught
+                and correction.pool_cov < 0.5
+            )
             if enough or self._taught >= guide.lessons:
                 if not (yield from guide.explore(pool)):
                     return
                 continue
-            assert guide.process
             rows = np.unique(self._rng.choice(len(pool.u), _CANDIDATES, p=correction.doubt / correction.doubt.sum()))
-            chosen = guide.process.most_telling(guide.features(pool.u[rows]), max(self._width, 3 + self._taught // 8))
+            chosen = guide.most_telling(pool.u[rows], max(self._width, 3 + guide.u.shape[1] // 4 + self._taught // 8))
             yield from guide.call(pool.u[rows[chosen]])
             self._taught += len(chosen)
 
@@ -94,7 +98,11 @@ class Steering:
                 yield from self.guide.surprised(u)
                 return False
             # Starting anew pays if the calls so far are few beside those still to come.
-            if missing > max(3 * len(correction), 100) and len(self.guide.g) < 300 and not last:
+            if (
+                missing > max(3 * len(correction), 100)
+                and len(self.guide.g) < 300 + 4 * self.guide.u.shape[1]
+                and not last
+            ):
                 return False
             if len(correction) >= 150 and correction.call_cov > _HOPELESS:
                 return False
