@@ -2,8 +2,8 @@
 
     pip install -e '.[benchmarks]' && python experiments/auto_benchmark.py [FIRST_SEED]
 
-Cost is calls x max(1, (relative RMSE / 0.1)^2). A run that gives no number counts as an estimate of 0. Seeds from 0 to 9
-were used in development.
+Cost is calls x max(1, (relative RMSE / 0.1)^2). A run that gives no number counts as an estimate of 0. Seeds under
+1,000 were used in development.
 """
 
 import math
@@ -86,7 +86,7 @@ def theirs(given: reliab.Problem, build: Callable[[Any], Any], seed: int) -> Run
         nonlocal calls
         if (calls := calls + len(u)) > MOST_CALLS:
             raise ValueError("out of calls")
-        values = g.compute(g.inputs.from_normal(np.asarray(u)), rng.integers(2**31, size=len(u)))
+        values: Any = g.compute(g.inputs.from_normal(np.asarray(u)), rng.integers(2**31, size=len(u)))
         return np.nan_to_num(getattr(values, "values", values), nan=-1.0)[:, None]
 
     ot.RandomGenerator.SetSeed(seed)

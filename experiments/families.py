@@ -107,8 +107,8 @@ def problem(name: str, seed: int, dim: int | None = None) -> reliab.Problem:
     if name == "skewed sum":
         shape, upper = rng.uniform(1, 4), rng.random() < 0.6
         total = stats.gamma(shape * dim)
-        g = f"{total.isf(pf)} - sum(x)" if upper else f"sum(x) - {total.ppf(pf)}"
-        return reliab.Problem({"x": reliab.Gamma(shape=shape, scale=1, size=dim)}, g, reference=pf, name=name)
+        text = f"{total.isf(pf)} - sum(x)" if upper else f"sum(x) - {total.ppf(pf)}"
+        return reliab.Problem({"x": reliab.Gamma(shape=shape, scale=1, size=dim)}, text, reference=pf, name=name)
     if name == "bounded, correlated":
         spread, pearson = 0.2 * math.sqrt(2 + 2 * 0.5), math.expm1(0.5 * 0.04) / math.expm1(0.04)
 

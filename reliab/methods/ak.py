@@ -19,7 +19,7 @@ from reliab.numerics.process import Process
 from reliab.validation import Count, Positive
 
 _SURE = 2.0  # U = |mean| / std
-_MOST_CALLS, _MOST_VARIABLES, _MOST_NUMBERS = 300, 30, 2**22
+_MOST_CALLS, _MOST_VARIABLES, _MOST_NUMBERS = 300, 30, 2**21
 _SHORTLIST = 1500
 
 
@@ -60,7 +60,7 @@ class AK(Method):
                 process, log_weights = Process(u, tamed(g / size), process), -density.log_ratio(points)
                 score = np.divide(*process.predict(points, locally=False))
                 estimate = mean_of(np.where(score <= 0, log_weights, -np.inf))
-                rows = _unsure(score, log_weights, estimate.pf)
+                rows = _unsure(score, log_weights, max(self.target_cov, 0.01) * estimate.pf)
                 if (
                     len(rows) == 0
                     and estimate.cov > self.target_cov
@@ -78,7 +78,7 @@ class AK(Method):
                     least = np.argsort(sureness)[: 1 if self.width == 1 else 10 * self.width]
                     chosen = least[process.most_telling(points[rows[least]], self.width)]
                     u, g = np.vstack([u, points[rows[chosen]]]), np.append(g, (yield points[rows[chosen]]))
-                    process, rows = Process(u, tamed(g / size), process), np.delete(rows, chosen)
+                    process, rows = Process(u, tamed(g / size), process, retune=False), np.delete(rows, chosen)
         return self._judged(estimate, points, score, log_weights)
 
     def _judged(self, estimate: Estimate, points: Array, score: Array, log_weights: Array) -> Estimate:
@@ -98,9 +98,9 @@ class AK(Method):
         return result._with(failing=Failing(points[score <= 0], log_weights[score <= 0]))
 
 
-def _unsure(score: Array, log_weights: Array, pf: float) -> Array:
-    """The rows with U < 2, least sure first; but for those so far out that together they hold under 1 % of pf."""
+def _unsure(score: Array, log_weights: Array, negligible: float) -> Array:
+    """The rows with U < 2, least sure first; but for those so far out that their probability is negligible."""
     rows = np.flatnonzero(np.abs(score) < _SURE)
     rows = rows[np.argsort(log_weights[rows])]
-    rows = rows[np.cumsum(np.exp(log_weights[rows])) / len(score) > 0.01 * pf]
+    rows = rows[np.cumsum(np.exp(log_weights[rows])) / len(score) > negligible]
     return np.asarray(rows[np.argsort(np.abs(score[rows]))[:_SHORTLIST]])

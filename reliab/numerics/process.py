@@ -37,10 +37,15 @@ class _Kernel:
 class Process:
     """The likelihood picks the length, the noise, and whether to stretch the axes along which `before` varies least."""
 
-    def __init__(self, x: Array, y: Array, before: "Process | None" = None) -> None:
+    _kernel: _Kernel
+    _x: Array
+
+    def __init__(self, x: Array, y: Array, before: "Process | None" = None, retune: bool = True) -> None:
         dim, lengths = x.shape[1], _LENGTHS
         metrics = [(np.eye(dim), 0.0)]
-        if before is not None and before._x.shape[1] == dim:
+        if before is not None and not retune:
+            lengths, metrics = np.array([before._kernel.length]), [(before._kernel.metric, 0.0)]
+        elif before is not None and before._x.shape[1] == dim:
             lengths = _LENGTHS[np.abs(np.log2(_LENGTHS / before._kernel.length)) < 1.5 + 2 * (len(x) < 40)]
             metrics += [(before._active_metric(), min(dim**2 / 2, 4 * dim))] * (dim > 1)
         fits = []

@@ -55,6 +55,7 @@ class Recorder:
     ) -> None:
         self._command = command
         self._describe, self._config, self._reference = describe, _as_stored(describe()), reference
+        self._own_code = self._config["model"]["code"]  # `_config` takes over a store's, which allows for state
         self._budget: float = self._config["max_calls"] or np.inf
         self._table = Table(dims, labels)
         self._path: Path | None = None
@@ -97,7 +98,7 @@ class Recorder:
             self._found = "folder" if path.exists() else "nothing"
             return
         self._found = "store"
-        stored = store.read(path)
+        stored, self._config["model"]["code"] = store.read(path), self._own_code
         if found := differences(stored, self._config):
             more = f"; and {len(found) - 4} more" if len(found) > 4 else ""
             raise InputError(f"{shown} holds a different case: {'; '.join(found[:4])}{more}. Choose another store.")

@@ -44,6 +44,7 @@ def test_a_failing_case_on_workers(client, tmp_path):
 
     words = ["-m", "method=mc", "method.samples=100", "model=convex", "runs=40", f"store={tmp_path}"]
     studies = sweep(parse([*words, "model.limit_state='sqrt(-1-u1^2)','1-u1'"]))[0]
+    studies[0].runs = 5000  # more than the tasks in flight can hold
     run_studies(studies, Given(client))
     broken, working = (study.dataset().status for study in studies)
     assert (broken == "pending").any() and (working == "ok").all()

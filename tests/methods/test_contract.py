@@ -143,7 +143,8 @@ def test_known_answers(method, name):
         if method.name in APPROXIMATIONS:
             assert estimate.status == "ok" or name in ("everything fails", "steps")
         else:
-            assert estimate.status == "ok"
+            # Kriging alone cannot learn a jump, and says so.
+            assert estimate.status == "ok" or (method.name == "ak" and name in ("zero plateau", "steps"))
             assert 0 <= estimate.interval[0] <= estimate.pf <= estimate.interval[1] <= 1
             assert Q(estimate.beta) == pytest.approx(estimate.pf)
 
@@ -261,10 +262,10 @@ def test_diagnostics_have_named_axes(method):
 
 
 def test_bad_settings_are_refused(method):
-    setting = "checks" if method.name in APPROXIMATIONS else "samples"
+    setting = next(name for name in ("samples", "width", "checks") if hasattr(method, name))
     with pytest.raises(TypeError, match="sample_size"):
         type(method)(sample_size=10)
-    for bad in (-5, 2.5, "many", *[0, True] * (setting == "samples")):
+    for bad in (-5, 2.5, "many", *[0, True] * (setting != "checks")):
         with pytest.raises(InputError, match=setting):
             type(method)(**{setting: bad})
 

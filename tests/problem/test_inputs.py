@@ -9,7 +9,7 @@ SKEWED = Lognormal(mean=1, std=1)
 
 
 def normal_correlation(first, second, pearson):
-    return Inputs({"a": first, "b": second}, [("a", "b", pearson)])._factor[1, 0]
+    return Inputs({"a": first, "b": second}, [("a", "b", pearson)]).factor[1, 0]
 
 
 @pytest.mark.parametrize("pearson", [-0.49, 0.1, 0.7, 0.9999])

@@ -77,7 +77,7 @@ class Steering:
         pool, guide = self.guide.pool(size), self.guide
         if self._taught < guide.lessons / 2 or not (guide.g <= 0).any():
             return pool
-        # A rough g leaves the surrogate unsure everywhere. Well short of every failure seen, that is no reason to doubt.
+        # A rough g leaves the surrogate unsure everywhere. Well short of every failure seen, it need not be.
         nearest = np.linalg.norm(guide.u[guide.g <= 0], axis=1).min()
         calm = (np.linalg.norm(pool.u, axis=1) < nearest - 0.7) & (pool.score > 0.5) & (pool.u.shape[1] <= 8)
         return replace(pool, score=np.where(calm, np.maximum(pool.score, SURE), pool.score))
