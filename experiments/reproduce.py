@@ -14,7 +14,6 @@ ANALYSES = {
     "cracked_plate": ["cracked_plate"],
     "ceis_tables": ["ceis_tables"],
     "importance_benchmark": ["importance_benchmark"],
-    "choosing": ["choosing"],
 }
 
 if __name__ == "__main__":
