@@ -63,7 +63,8 @@ class Subset(Method):
         try:
             descent = Descent(Level.independent(u, (yield u)), self.p0, kernel, rng)
         except BudgetExhausted as budget:
-            u = u[: budget.remaining]
+            if not len(u := u[: budget.remaining]):
+                raise
             return _estimate(Descent(Level.independent(u, (yield u)), self.p0, kernel, rng), cut_short=True)
         try:
             yield from descent.run(self.max_levels or math.ceil(-30 / math.log10(self.p0)))
