@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
     from reliab.results.recorder import Recorder
 
-_HOPELESS = 5  # a study stops when this many first runs all end in a model error
+HOPELESS = 5  # a study stops when this many first runs all end in a model error
 
 Watch = Callable[[int, int], None]  # is told the runs done and the calls made
 
@@ -63,8 +63,8 @@ class Study:
             self.missing = recorder.missing(self.runs)
             self.reused, self._left = self.runs - len(self.missing), len(self.missing)
             # Of the first runs, and of the first new ones, those that may yet give a result.
-            new = sorted(set(self.missing) - recorder.failed())[:_HOPELESS]
-            self._unbroken = [set(range(_HOPELESS)), set(new if len(new) == _HOPELESS else range(_HOPELESS))]
+            new = sorted(set(self.missing) - recorder.failed())[:HOPELESS]
+            self._unbroken = [set(range(HOPELESS)), set(new if len(new) == HOPELESS else range(HOPELESS))]
             self._ledger = Ledger(self.case, journal, recorder.failed())
             yield self._ledger
 

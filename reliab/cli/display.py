@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ from reliab.results.collection import join
 from reliab.results.summary import summarize
 from reliab.results.table import BLANK, split_warnings
 from reliab.results.tables import comparison
+from reliab.studies import HOPELESS
 from reliab.text import printable
 
 if TYPE_CHECKING:
@@ -104,17 +106,30 @@ def show_sweep(cases: dict[str, "Dataset"], folder: Path, reused: int) -> None:
     lines = [
         [" ".join(printable(cell).split()).replace("±", "+-") for cell in row] for row in (table.header, *table.rows)
     ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for row, cells in enumerate(lines):
-        left = (
-            cell.ljust(w) if not table.labels <= i < len(cells) - 1 else cell.rjust(w)
-            for i, (cell, w) in enumerate(zip(cells, widths, strict=True))
-        )
-        say("  ".join(left).rstrip(), "bold" if row == 0 else "" if re.fullmatch(r"\d+ ok", cells[-1]) else "yellow")
+    for block in _blocks(lines, table.labels, shutil.get_terminal_size(fallback=(1000, 0)).columns):
+        for text, cells in zip(block, lines, strict=True):
+            say(text, "bold" if cells is lines[0] else "" if re.fullmatch(r"\d+ ok", cells[-1]) else "yellow")
+        say("")
+    if any("+-" in cell for cells in lines for cell in cells[table.labels :]):
+        say("+- is one standard error.", "dim")
     say(f"stores: {folder}" + f" (already had {_plural(reused, 'run')})" * bool(reused), "dim")
     for cells, runs in zip(lines[1:], cases.values(), strict=True):
         for line in warnings_of(runs, most=2):
             say(f"{' '.join(filter(None, cells[: table.labels]))}: {line}", "yellow", Console(stderr=True))
+
+
+def _blocks(lines: list[list[str]], labels: int, width: int) -> list[list[str]]:
+    """The table's rows, in as many blocks of columns as the width takes. Each block repeats the labels."""
+    columns = [
+        [(str.rjust if labels <= i < len(lines[0]) - 1 else str.ljust)(cell, max(map(len, column))) for cell in column]
+        for i, column in enumerate(zip(*lines, strict=True))
+    ]
+    blocks = [columns[:labels]]
+    for column in columns[labels:]:
+        if len(blocks[-1]) > labels + 1 and sum(len(c[0]) + 2 for c in blocks[-1]) + len(column[0]) > width:
+            blocks.append(columns[:labels])
+        blocks[-1].append(column)
+    return [["  ".join(cells).rstrip() for cells in zip(*block, strict=True)] for block in blocks]
 
 
 def answer(runs: "Dataset") -> Rows:
@@ -169,7 +184,7 @@ def _repeats(runs: "Dataset") -> Rows:
         rows.append(
             (
                 "bias",
-                f"{100 * s['bias']:+.1f} %" + (f" +- {100 * half / reference:.1f} %" if half > 0 else ""),
+                f"{100 * s['bias']:+.1f} %" + (f" +- {100 * half / reference:.1f} % (95 %)" if half > 0 else ""),
             )
         )
     if math.isfinite(s["cov"]):
@@ -193,10 +208,14 @@ def warnings_of(runs: "Dataset", most: int = 5) -> list[str]:
             )
     lines = []
     for (index, warning), *others in list(kinds.values())[:most]:
-        where = f" (run {index}{f' and {len(others)} more' if others else ''})" if runs.sizes["run"] > 1 else ""
+        where = f" (run {index}{f'; {len(others)} more are alike' if others else ''})" if runs.sizes["run"] > 1 else ""
         lines.append(f"{'error' if runs['status'].values[index] == 'model_error' else 'warning'}{where}: {warning}")
-    if (runs["status"] == "pending").any():
-        lines.append("error: the study stopped early, because its first runs all ended in a model error.")
+    if pending := int((runs["status"] == "pending").sum()):
+        lines.append(
+            "error: the study stopped early, because its first runs all ended in a model error."
+            if (runs["status"] == "model_error").sum() >= HOPELESS
+            else f"warning: {_plural(pending, 'run')} to go. The same command carries on."
+        )
     return lines
 
 

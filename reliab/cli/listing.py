@@ -1,5 +1,6 @@
 """`reliab list`: the methods, models, clusters and experiments that there are."""
 
+import shutil
 import textwrap
 from dataclasses import asdict
 from pathlib import Path
@@ -52,6 +53,7 @@ def _text(value: object) -> str:
 
 
 def _entry(name: str, what: str, facts: str = "") -> None:
-    say(textwrap.fill(what or "-", 110, initial_indent=f"  {name:<20} ", subsequent_indent=" " * 23))
+    width = min(max(shutil.get_terminal_size().columns, 60), 110)
+    say(textwrap.fill(what or "-", width, initial_indent=f"  {name:<20} ", subsequent_indent=" " * 23))
     if facts:
-        say(textwrap.fill(facts, 110, initial_indent=" " * 23, subsequent_indent=" " * 23), "dim")
+        say(textwrap.fill(facts, width, initial_indent=" " * 23, subsequent_indent=" " * 23), "dim")

@@ -13,7 +13,7 @@ from reliab.cli.config import Arguments, compose_config, option, parse, parsed, 
 from reliab.engine.case import Case
 from reliab.engine.clusters.base import Cluster
 from reliab.engine.clusters.registry import build_cluster
-from reliab.errors import InputError, under
+from reliab.errors import InputError
 from reliab.methods.registry import build_method
 from reliab.modelfile.loader import SUFFIXES, find_model, read_model
 from reliab.modelfile.reader import Document
@@ -51,7 +51,8 @@ def sweep(arguments: Arguments) -> tuple[list[Study], Cluster, Path]:
     if any(len(_values(key, text)) > 1 for key, text in shared.items()):
         raise InputError("all cases share one cluster, so its settings cannot be swept.")
     cluster = _cluster(compose_config({"model": "any", **shared}, arguments.config_dir))
-    cases = [case for base in (_experiment(name, arguments) if name else [{}]) for case in _expand(base | given)]
+    bases, bad_lines = _experiment(name, arguments) if name else ([{}], [])
+    cases = [case for base in bases for case in _expand(base | given)]
     varied = [key for key in dict.fromkeys(itertools.chain(*cases)) if len({case.get(key) for case in cases}) > 1]
 
     faults, studies = dict[str, list[str]](), dict[str, tuple[Study, str]]()
@@ -71,33 +72,34 @@ def sweep(arguments: Arguments) -> tuple[list[Study], Cluster, Path]:
             study.check(cluster)
         except InputError as error:
             faults.setdefault(str(error), []).append(label)
-    if faults:
+    if faults or bad_lines:
         lines = [
             f"  {'; '.join(labels) if len(labels) < len(cases) else 'all'}: {fault}" for fault, labels in faults.items()
         ]
-        bad = sum(map(len, faults.values()))
-        raise InputError("\n".join([f"{bad} of {len(cases)} cases cannot run, so none was started.", *lines]))
+        bad, total = sum(map(len, faults.values())) + len(bad_lines), len(cases) + len(bad_lines)
+        lines += [f"  {fault}" for fault in bad_lines]
+        raise InputError("\n".join([f"{bad} of {total} cases cannot run, so none was started.", *lines]))
     return [study for study, _ in studies.values()], cluster, folder
 
 
-def _experiment(name: str, arguments: Arguments) -> list[Overrides]:
+def _experiment(name: str, arguments: Arguments) -> tuple[list[Overrides], list[InputError]]:
+    """Its sweeps, and the faults of the lines that are none."""
     path = expanded(name) if name.lower().endswith(SUFFIXES) else option("experiment", name, arguments.config_dir)
-    document, sweeps = Document(path), []
+    document, sweeps, faults = Document(path), [], []
     try:
-        for row, line in enumerate(_Experiment.from_mapping(document.data).sweeps):
-            with under("sweeps", row):
-                try:
-                    overrides = parse(shlex.split(line)).overrides
-                except ValueError as error:
-                    raise InputError(str(error)) from None
-                if any(key.partition(".")[0] in ("cluster", "store", "experiment") for key in overrides):
-                    raise InputError("cluster, store and experiment belong on the command line.")
-                sweeps.append(overrides)
-        if not sweeps:
+        if not (lines := _Experiment.from_mapping(document.data).sweeps):
             raise InputError("is empty.", ("sweeps",))
     except InputError as error:
         raise document.locate(error) from None
-    return sweeps
+    for row, line in enumerate(lines):
+        try:
+            overrides = parse(shlex.split(line)).overrides
+            if any(key.partition(".")[0] in ("cluster", "store", "experiment") for key in overrides):
+                raise InputError("cluster, store and experiment belong on the command line.")
+            sweeps.append(overrides)
+        except (InputError, ValueError) as error:
+            faults.append(document.locate(InputError(str(error), ("sweeps", row))))
+    return sweeps, faults
 
 
 def _expand(overrides: Overrides) -> Iterator[Overrides]:

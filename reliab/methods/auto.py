@@ -6,11 +6,10 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy.special import logsumexp, stdtrit
+from scipy.special import ndtr, stdtrit
 
 from reliab.methods.base import FAILING, Asking, BudgetExhausted, Estimate, Method, Space
 from reliab.methods.ceis import CEIS
-from reliab.methods.design.densities import log_masses
 from reliab.methods.design.finder import Finder
 from reliab.methods.ice import ICE
 from reliab.methods.sdis import SDIS
@@ -20,11 +19,14 @@ from reliab.methods.surrogate.chart import Chart
 from reliab.methods.surrogate.guide import Guide, Work
 from reliab.methods.surrogate.regions import regions
 from reliab.methods.surrogate.steering import Steering
+from reliab.numerics.arrays import relayed
 from reliab.validation import Count, Positive
 
 _CHARTED_FIRST, _MOST_CHARTED = 12, 150  # variables; above the first, design points are tried before a chart
 _MOST_ANCHORED = 1000
 _MOST_REPEATS = 40
+_MOST_DIRECTIONAL = 30  # variables, in which SDIS comes before subset simulation
+_MOST_COMPONENTS = 5  # a mixture that needs more has probably left out some regions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +53,13 @@ class Auto(Method):
         return run.described(estimate)
 
 
+class _BriefICE(ICE):
+    """Gives up where Markov chains would be cheaper."""
+
+    def _most_samples(self) -> int:
+        return math.ceil(100 / (self.target_cov or 1) ** 2)
+
+
 @dataclass
 class _Run:
     settings: Auto
@@ -59,6 +68,7 @@ class _Run:
     story: list[str] = field(default_factory=list)
     steering: Steering | None = None
     finder: Finder | None = None
+    rejected: list[Estimate] = field(default_factory=list)  # better than nothing, if the budget ends
 
     def estimate(self) -> Asking:
         space, target = self.space, self.settings.target_cov
@@ -77,6 +87,8 @@ class _Run:
         used = len(self.steering.correction or ())
         if estimate is None:
             self.story.append(f"gave up {guide.name} after {guide.calls:,} calls")
+            if self.steering.correction:
+                self.rejected.append(self.steering.correction.estimate())
             self.steering = None
         else:
             self.story.append(
@@ -101,29 +113,46 @@ class _Run:
         return (yield from self._guided(Anchored(self.space, self.rng, finder)))
 
     def _general(self) -> Asking:
-        estimate = yield from self._by(ICE(target_cov=self.settings.target_cov), "as no surrogate helps")
-        if estimate.status == "ok":
+        ice = _BriefICE(target_cov=self.settings.target_cov, max_levels=20)
+        estimate = yield from self._by(ice, "as no surrogate helps")
+        if estimate.status == "ok" and estimate.details["components"] <= _MOST_COMPONENTS:
             return estimate
-        first = yield from self._by(Subset(), "as the last resort")
-        method: Method = Subset(checks=False)
-        if first.status == "not_converged" and not self.space.noisy:
-            first = yield from self._by(method := SDIS(), "as subset simulation went astray")
-        return first if first.status != "ok" else (yield from self._repeated(method, first))
+        chains: list[Method] = [Subset()] if self.space.noisy else [Subset(), SDIS()]
+        for method in chains[::-1] if self.space.dim <= _MOST_DIRECTIONAL else chains:
+            self.rejected.append(estimate)
+            estimate = yield from self._by(method, "as that left doubt")
+            if estimate.status == "ok":
+                again = Subset(checks=False) if isinstance(method, Subset) else method
+                return (yield from self._repeated(again, estimate))
+        # That the last method met no failure counts for nothing against one that did.
+        return estimate if estimate.pf > 0 else self._best_rejected() or estimate
 
     def _by(self, method: Method, reason: str) -> Asking:
         self.story.append(f"ran {method.name}, {reason}")
-        self.steering = None
-        return (yield from method.run(self.space, self.rng))
+        self.steering, thrown = None, list[Exception]()
+        estimate = yield from relayed(method.run(self.space, self.rng), thrown=thrown)  # type: ignore[arg-type]
+        if any(isinstance(error, BudgetExhausted) for error in thrown):
+            self.rejected.append(estimate)
+            raise BudgetExhausted(0)
+        return estimate
+
+    def _best_rejected(self) -> Estimate | None:
+        """The most exact of them, with an interval that spans them all."""
+        if not (found := [estimate for estimate in self.rejected if estimate.pf > 0]):
+            return None
+        best = min(found, key=lambda estimate: np.nan_to_num(estimate.cov, nan=math.inf))
+        low, high = min(best.interval[0], best.pf / 2), max(best.interval[1], 3 * max(each.pf for each in found))
+        return replace(best, interval=(low, min(high, 1.0)))._doubted("No method has confirmed this estimate.")
 
     def _repeated(self, method: Method, first: Estimate) -> Asking:
         """The mean of as many runs as the target takes."""
-        runs, cov = [first], first.cov
+        runs, cov, thrown = [first], first.cov, list[Exception]()
         while cov > self.settings.target_cov and len(runs) < _MOST_REPEATS:
             try:
-                run = yield from method.run(self.space, self.rng)
+                run = yield from relayed(method.run(self.space, self.rng), thrown=thrown)  # type: ignore[arg-type]
             except BudgetExhausted:
                 break
-            if not run.pf > 0:
+            if thrown or not run.pf > 0:  # a run that was cut short is not like the others
                 break
             runs.append(run)
             pf = np.array([run.pf for run in runs])
@@ -146,11 +175,11 @@ class _Run:
                 if len(correction) >= 10
                 else estimate._warned("pf is the surrogate's own, and the interval a guess.")
             )
+        if best := self._best_rejected():
+            return best
         if self.finder and self.finder.points and not self.finder.surface.origin_fails:
-            pf = min(math.exp(logsumexp(log_masses(self.finder.points))), 1.0)
-            return Estimate(pf, math.inf, (pf / 10, min(10 * pf, 1)))._warned(
-                "pf is the design points' own, and the interval a guess."
-            )
+            pf = min(float(ndtr([-point.beta for point in self.finder.points]).sum()), 1.0)
+            return Estimate(pf, math.inf, (0.0, 1.0))._warned("pf is a first-order figure, whose error is not known.")
         return Estimate(interval=(0.0, 1.0))
 
     def described(self, estimate: Estimate) -> Estimate:

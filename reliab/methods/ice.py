@@ -46,6 +46,10 @@ class ICE(Fitting):
     few_variables = True
     dims = {**HISTORY, "level_sigma": ("level",), "level_effective_samples": ("level",)}  # noqa: RUF012
 
+    def _most_samples(self) -> int | None:
+        """For a target; None leaves it to `Terms`."""
+        return None
+
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
         samples = self.samples or min(max(1000, 25 * space.dim), 5000)
         density: Density = Gaussian.at(np.zeros(space.dim))
@@ -92,7 +96,7 @@ class ICE(Fitting):
             return Estimate(0.0, math.inf, (0.0, bound), "no_failure_found", (warning.strip(),))
         last_level = Terms(partial(failure_terms, density, rng=rng), space.dim)
         last_level.take(Failing(u, terms))
-        estimate = yield from last_level.complete(samples, None if doubt else self.target_cov)
+        estimate = yield from last_level.complete(samples, None if doubt else self.target_cov, self._most_samples())
         if len(sigmas) == 1:  # crude Monte Carlo
             estimate = replace(
                 estimate, interval=exact_interval(np.isfinite(last_level.log).sum(), len(last_level.log))

@@ -1,5 +1,7 @@
 """From a model file to a problem. A built-in model is a model file like any other."""
 
+import functools
+import logging
 import math
 import os
 import re
@@ -75,7 +77,16 @@ def find_model(name_or_path: str | os.PathLike[str], config_dir: Path | None = N
         raise InputError(f"{users[name]} has the name of a built-in model. Rename it, or give its path.")
     if name not in built_in | users:
         raise InputError(unknown("model", name, built_in | users) + " A model file's path ends in .yaml.")
-    return (built_in | users)[name]
+    found = (built_in | users)[name]
+    for file in (Path(name + suffix) for suffix in SUFFIXES):
+        if file.is_file() and file.resolve() != found.resolve():
+            _warn_once(f"warning: the model {name} is {found}. For the file in this folder, give {file}.")
+    return found
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("reliab").warning(message)
 
 
 def read_model(path: Path, changes: Mapping[str, Any]) -> Problem:

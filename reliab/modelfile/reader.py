@@ -36,6 +36,8 @@ class Document:
             raise InputError(f"cannot read {path}: {error.strerror}.") from None
         if len(content) > MAX_BYTES:
             raise InputError(f"{path} is larger than {MAX_BYTES:,} bytes. Keep bulk data in other files.")
+        if content.count(b",") + content.count(b"\n") > MAX_VALUES:  # parsing so many would take most of a minute
+            raise InputError(f"{path} has more than {MAX_VALUES:,} values or lines. Keep bulk data in other files.")
         try:
             self.data = self._convert(yaml.compose(decode(content), Loader=yaml.BaseLoader), ())
         except yaml.MarkedYAMLError as error:

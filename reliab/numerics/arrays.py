@@ -24,14 +24,17 @@ def relayed(
     steps: Generator[Array, Array, T],
     ask: Callable[[Array], Any] | None = None,
     tell: Callable[[Array], Array] | None = None,
+    thrown: list[Exception] | None = None,
 ) -> Generator[Any, Array, T]:
-    """`steps`, with its points passed through `ask` and their values through `tell`."""
+    """`steps`, with its points passed through `ask` and their values through `tell`. `thrown` notes exceptions."""
     try:
         points = next(steps)
         while True:
             try:
                 values = yield ask(points) if ask else points
             except Exception as error:
+                if thrown is not None:
+                    thrown.append(error)
                 points = steps.throw(error)
             else:
                 points = steps.send(tell(values) if tell else values)

@@ -59,7 +59,7 @@ class Process:
                 fits.append(
                     (misfit[best] + penalty, kernel, vectors / np.sqrt(spectra[best]), variances[best], _NUGGETS[best])
                 )
-        _, self._kernel, self._root, self._variance, self._nugget = min(fits, key=lambda fit: fit[0])
+        self.misfit, self._kernel, self._root, self._variance, self._nugget = min(fits, key=lambda fit: fit[0])
         self._x, self._weights = x, self._root @ (y @ self._root)
         # Each point's leave-one-out error, in units of what the model expects: large at a kink or a jump.
         self._surprise = self._weights**2 / np.vecdot(self._root, self._root) / self._variance

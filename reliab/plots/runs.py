@@ -65,7 +65,8 @@ def efficiency(runs: xr.Dataset) -> Figure:
         axes.errorbar(s["calls"].values[rows], error[rows], spread[rows], color=colour, marker=marker, label=name)
     axes.set(xscale="log", yscale="log")
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        axis.set_major_locator(LogLocator(subs=range(1, 10) if decades < 1 else (1, 2, 5) if decades < 3 else (1,)))
         axis.set_major_formatter("{x:,g}")
         axis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.25, which="both")
@@ -84,11 +85,16 @@ def convergence(runs: xr.Dataset, run: int = 0) -> Figure:
         kept = history.notnull().values
         along = {str(name): v.values[kept] for name, v in one.items() if v.dims == history.dims and v.notnull().any()}
         pf, cov = history.values[kept], next((v for name, v in along.items() if name.startswith("history_cov")), None)
-        count, title = along.get("history_samples", np.flatnonzero(kept) + 1), "samples"
+        count, title = along.get("history_samples", np.flatnonzero(kept) + 1), f"samples of run {one['run'].item()}"
         if cov is None:
             low, high = np.transpose([exact_interval(round(p * n), int(n)) for p, n in zip(pf, count, strict=True)])
         else:
             low, high = pf * np.exp(np.outer([-1, 1], stdtrit(count - 1, 0.975) * np.minimum(cov, 1)))
+            if (last := one["pf"].item()) > 0:  # the run's own interval also allows for what no sample showed
+                low, high = (
+                    np.fmin(low, pf * one["ci_low"].item() / last),
+                    np.fmax(high, pf * one["ci_high"].item() / last),
+                )
     elif len(values := runs["pf"].dropna("run").values) > 2:
         count, title = np.arange(1, len(values) + 1), "runs"
         pf = np.cumsum(values) / count
@@ -102,7 +108,7 @@ def convergence(runs: xr.Dataset, run: int = 0) -> Figure:
     top = _reference(axes, runs)
     later = np.nan_to_num(high[len(high) // 4 :], posinf=0)
     axes.set(ylim=(0, min(1.1 * max(later.max(), top), 3 * max(high[-1], top)) or 1))
-    axes.set_xscale("log" if count[-1] > 50 * count[0] and title == "samples" else "linear")
+    axes.set_xscale("log" if count[-1] > 50 * count[0] and title != "runs" else "linear")
     axes.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure

@@ -90,7 +90,9 @@ class Expression:
         except SyntaxError:
             raise InputError(f"cannot read {self._quoted}. Check its brackets, and write 2*x for 2x.") from None
         except (RecursionError, MemoryError):
-            raise InputError("the expression is nested too deeply. Use vectors, or a Python model.") from None
+            raise InputError(
+                "the expression has too many terms in a row, or is nested too deeply. Use vectors, or a Python model."
+            ) from None
         if isinstance(tree, ast.Compare):
             raise InputError(f"{self._quoted} is a comparison. Give a margin such as R - S; <= 0 is failure.")
 

@@ -15,7 +15,7 @@ from reliab.results import store
 from reliab.results.identity import flatten
 from reliab.results.table import BLANK
 
-_NO_COORDINATE = ("model.name", "method.name", "model.code.", "model.order", "model.correlation")
+_NO_COORDINATE = ("model.name", "method.name", "model.code.", "model.order")
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -91,8 +91,10 @@ def _join(cases: list[xr.Dataset]) -> xr.Dataset:
         case.rename({n: "_".join(map(str, (n, *v.dims[1:]))) for n, v in case.data_vars.items() if len(axes[n]) > 1})
         for case in cases
     ]
-    # A case with fewer runs than another has "absent" ones.
-    fill = {name: "absent" if name == "status" else blank for name, blank in BLANK.items()}
+    # Text becomes objects, which mix with the NaN that xarray fills in elsewhere.
+    texts = {str(name): "" for case in renamed for name, v in case.data_vars.items() if v.dtype.kind in "OTU"}
+    renamed = [case.assign({name: case[name].astype(object) for name in texts if name in case}) for case in renamed]
+    fill = texts | BLANK | {"status": "absent"}  # where a case has fewer runs than another
     return xr.concat(
         renamed,
         dim="case",
@@ -113,19 +115,16 @@ def _swept(configs: list[dict[str, Any]], taken: set[str]) -> dict[str, list[Any
         groups: dict[str, set[str]] = {}
         for settings in flat:
             if key in settings:
-                group = (
-                    settings["model.name"]
-                    if key.startswith("model.")
-                    else settings["method.name"]
-                    if key.startswith("method.")
-                    else ""
-                )
+                group = settings.get(f"{key.partition('.')[0]}.name", "")
                 groups.setdefault(group, set()).add(json.dumps(settings[key]))
         if any(len(values) > 1 for values in groups.values()) or (
             key == "method.samples" and len(set().union(*groups.values())) > 1
         ):
             swept[key] = [settings.get(key) for settings in flat]
-    short = [key.rpartition(".")[2] for key in swept]
+    short = [
+        key.removeprefix("model.inputs.") if key.startswith("model.inputs.") else key.rpartition(".")[2]
+        for key in swept
+    ]
     return {
         name if short.count(name) == 1 and name not in taken else key: values
         for name, (key, values) in zip(short, swept.items(), strict=True)

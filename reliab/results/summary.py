@@ -31,7 +31,7 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
         mean, spread = pf.mean("run"), pf.std("run", ddof=1)
         calls = runs["calls"].where(gave).mean("run")
         error = ((pf - reference) ** 2).mean("run")
-        truth = reference.fillna(mean)
+        truth = reference.fillna(mean).where(mean > 0)  # to find no failure in few calls is no efficiency
         covered = (runs["ci_low"] <= reference) & (reference <= runs["ci_high"])
         variance = (spread**2).fillna(((runs["cov"] * pf) ** 2).mean("run"))  # a single run has only its own word
         percentiles = {f"p{q}": pf.quantile(q / 100, "run").drop_vars("quantile") for q in (10, 50, 90)}

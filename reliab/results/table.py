@@ -48,7 +48,9 @@ class Table:
     def adopt(self, stored: xr.Dataset) -> None:
         for name, variable in stored.data_vars.items():
             self._dims[str(name)] = tuple(map(str, variable.dims[1:]))
-            self.columns[str(name)] = variable.values.astype(self.columns[str(name)].dtype if name in BLANK else float if variable.dtype.kind == "f" else object)
+            self.columns[str(name)] = variable.values.astype(
+                self.columns[str(name)].dtype if name in BLANK else float if variable.dtype.kind == "f" else object
+            )
 
     def extend(self, runs: int) -> None:
         for name, column in self.columns.items():
@@ -67,7 +69,9 @@ class Table:
             self.columns[name][index] = own[name] if name in own else getattr(estimate, name)
         for name, value in estimate.details.items():
             shape = np.shape(value)
-            self.columns.setdefault(name, np.empty((0,) * (1 + len(shape)), object if isinstance(value, str) else float))
+            self.columns.setdefault(
+                name, np.empty((0,) * (1 + len(shape)), object if isinstance(value, str) else float)
+            )
             self._grow(name, (len(self), *shape))
             corner: Any = (index, *map(slice, shape))
             self.columns[name][corner] = value

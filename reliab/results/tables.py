@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,10 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "*": "{*}",
     "±": r"$\pm$",
 }
+# pdfLaTeX has no Greek letters in text.
+_LATEX |= {c: f"$\\{unicodedata.name(c).split()[-1].lower()}$" for c in "αβγδεζηθικμνξπρστυφχψω"}
+_LATEX |= {c: f"$\\{unicodedata.name(c).split()[-1].title()}$" for c in "ΓΔΘΞΠΣΦΨΩ"}
+_LATEX |= {"λ": r"$\lambda$", "Λ": r"$\Lambda$"}
 
 
 @dataclass(frozen=True)
@@ -71,12 +76,17 @@ def comparison(runs: xr.Dataset) -> Comparison:
     runs = along_case(runs)
     s, labels = {str(name): variable.values for name, variable in summarize(runs).items()}, settings(runs)
     one = s["runs"] == 1
+    bounded = one | (s["mean"] == 0)  # where the runs have no scatter to show
     low, high = (runs[name].values[:, 0] for name in ("ci_low", "ci_high"))
     statuses = [Counter(row[row != "absent"].tolist()) for row in runs["status"].values]
     columns = {
-        "pf": [_number(value, ".3e") for value in s["mean"]],
+        # Models tend to crash near failure, so the runs that are left are no fair sample.
+        "pf": [
+            _number(value, ".3e") + " (biased)" * bool(errors and value == value)
+            for value, errors in zip(s["mean"], s["model_errors"], strict=True)
+        ],
         "95 % interval": [
-            f"{a:.2e} to {b:.2e}" * bool(only and a == a) for a, b, only in zip(low, high, one, strict=True)
+            f"{a:.2e} to {b:.2e}" * bool(only and a == a) for a, b, only in zip(low, high, bounded, strict=True)
         ],
         "bias, %": _with_error(100 * s["bias"], 100 * s["standard_error"] / runs["reference"].values, "+.1f", ".1f"),
         "CoV": _with_error(s["cov"], s["cov_error"], ".2g", ".1g"),
@@ -101,7 +111,7 @@ def _number(value: float, form: str) -> str:
 
 def _with_error(values: Any, errors: Any, form: str, error_form: str) -> list[str]:
     return [
-        " ± ".join(filter(None, [text := _number(value, form), text and _number(error, error_form)]))
+        " ± ".join(filter(None, [text := _number(value, form), text and error > 0 and _number(error, error_form)]))
         for value, error in zip(values, errors, strict=True)
     ]
 

@@ -14,7 +14,7 @@ from reliab.paths import CONF, configs
 def test_cases_share_a_cluster_and_give_the_numbers_of_single_studies(here, cli):
     words = ["-m", "method=als,cls", "model=convex", "method.samples=2e1,30", "runs=3"]
     done = subprocess.run([*RUN, *words, "cluster.workers=2"], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "") and len(done.stdout.splitlines()) == 6
+    assert (done.returncode, done.stderr) == (0, "") and done.stdout.count("3 ok") == 4
     runs = reliab.load("results")
     assert list(zip(runs.method.values, runs.samples.values, strict=True)) == [
         (m, n) for m in ("als", "cls") for n in (20, 30)
@@ -100,3 +100,32 @@ def test_list(capsys):
     out = capsys.readouterr().out
     assert all(words in out for words in ("p0=0.1", "2,003 variables; reference 3.969e-05", "cls_table1", "slurm"))
     assert main(["lsit"]) == 2 and "Did you mean 'list'" in capsys.readouterr().err
+
+
+def test_cases_with_and_without_text_diagnostics_join(here, cli):
+    assert cli("-m model=convex method=auto,form model.inputs.u1.std=1,1.1")[0] == 0
+    runs = reliab.load("results")
+    assert [bool(text) for text in runs.account[:, 0].values] == (runs.method == "auto").values.tolist()
+    reliab.export(runs.where(runs.method == "form", drop=True), "t.md")
+    assert "u1.std" in (here / "t.md").read_text() and main(["report", "results"]) == 0
+
+
+def test_the_table_flatters_neither_no_failure_nor_model_errors(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    out = cli("-m model=convex method=mc method.samples=50 runs=6 model.limit_state='9-u1','sqrt(2.3-u1)-1'")[1]
+    assert "(biased)" in out and "0.00e+00 to 5.82e-02" in out
+    assert max(len(line) for line in out.splitlines()) <= 80
+    runs = reliab.study(reliab.load_problem("hyperplane"), reliab.methods.MC(samples=100), runs=3)
+    assert reliab.summarize(runs).relative_efficiency.isnull()
+
+
+def test_an_experiment_names_all_its_faults(here, cli):
+    (here / "e.yaml").write_text("sweeps:\n  - model=convex methd.samples=3\n  - model=convx\n")
+    code, _, err = cli("experiment=e.yaml")
+    assert code == 2 and "line 2" in err and "convx" in err
+
+
+def test_a_file_with_a_built_in_name_is_pointed_out(here, caplog):
+    (here / "convex.yaml").touch()
+    reliab.load_problem("convex")
+    assert "give convex.yaml" in caplog.text

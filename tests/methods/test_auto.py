@@ -54,8 +54,9 @@ def test_the_correction_frees_the_estimate_of_a_confident_wrong_surrogate():
         (rotated(lambda a, b: np.where(b > 3.5, -np.inf, 4 - a), 5, Q(3.5) + Q(4)), 600),
         (rotated(lambda a, b: 4.5 - np.abs(a), 40, 2 * Q(4.5)), 700),
         (reliab.load_problem("exponential_sum"), 1500),
+        (Problem({"u": Normal(mean=0, std=1, size=6)}, "35 - sum(u^2)", reference=stats.chi2(6).sf(35)), 300),
     ],
-    ids=["metaball", "camel", "decoy", "collapse", "two sides", "curved"],
+    ids=["metaball", "camel", "decoy", "collapse", "two sides", "curved", "all around"],
 )
 def test_hard_problems_in_few_calls(problem, most_calls):
     estimates = repeat(problem, "auto", 3)
@@ -98,6 +99,18 @@ def test_where_no_surrogate_helps():
     problem = Problem({"u": Normal(mean=0, std=1, size=1200)}, "1 - sum(u) / sqrt(1200)")
     estimate = reliab.estimate(problem)
     assert "ran ice" in estimate.details["account"] and estimate.pf == pytest.approx(Q(1), rel=4 * estimate.cov)
+
+
+@pytest.mark.parametrize("budget", [2500, 7000, None])
+def test_more_regions_than_a_surrogate_or_a_mixture_holds(budget, monkeypatch):
+    monkeypatch.setattr("reliab.methods.auto._MOST_CHARTED", 1)  # it would give up, but only after some seconds
+    truth = 1 - (1 - 2 * Q(3.5)) ** 12
+    problem = Problem({"u": Normal(mean=0, std=1, size=12)}, "3.5 - max(abs(u))")
+    estimate = reliab.estimate(problem, max_calls=budget)
+    assert estimate.status == ("budget_exhausted" if budget else "ok")
+    assert estimate.interval[0] < truth < estimate.interval[1] and estimate.pf == pytest.approx(
+        truth, rel=4 * estimate.cov
+    )
 
 
 @pytest.mark.parametrize("budget", [20, 35, 50])

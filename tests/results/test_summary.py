@@ -64,6 +64,8 @@ def test_refusals(tmp_path):
 
 def test_bootstrap_errors_match_the_scatter_of_studies():
     runs = reliab.study(standard("1 - u1", 0.158655), MC(samples=100), runs=1500)
-    studies = reliab.summarize(runs.drop_dims(["step", "input"]).coarsen(run=50).construct(run=("case", "run")).drop_vars("run"))
+    studies = reliab.summarize(
+        runs.drop_dims(["step", "input"]).coarsen(run=50).construct(run=("case", "run")).drop_vars("run")
+    )
     for name in ("cov", "rmse", "relative_efficiency", "figure_of_merit"):
         assert studies[f"{name}_error"].mean() == pytest.approx(studies[name].std(), rel=4 / np.sqrt(2 * 30))

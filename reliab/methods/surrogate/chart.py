@@ -11,14 +11,15 @@ from reliab.methods.surrogate import leads
 from reliab.methods.surrogate.guide import Guide, Pool, Work, tamed, typical_size
 from reliab.numerics.arrays import Array, length
 from reliab.numerics.chi import far_probes
-from reliab.numerics.densities import Density, Mixture, Radial, Sphere
+from reliab.numerics.densities import VMFN, Density, Mixture, Radial, Sphere
 from reliab.numerics.mixtures import Fit, fit_mixture
 from reliab.numerics.process import Process
-from reliab.numerics.weights import temper
+from reliab.numerics.weights import normalised, temper
 
 _RADII = (4.5, 6.5, 9.0, 12.0)  # of the first designs, until one finds failure
 _FAR_PROBES = 18  # pairs
 _FRUITLESS, _MOST_FOLLOWED = 2, 6
+_MANY = 8  # regions
 _SCOUTS = {1: 6, 2: 13, 3: 20}  # points of a design
 
 
@@ -29,6 +30,7 @@ class Chart(Guide):
         super().__init__(space, rng)
         self.lessons = min(60 + 25 * space.dim, 400 + 5 * space.dim)
         self._scouts, self._explored, self._size = _SCOUTS.get(space.dim, 10 + 2 * space.dim), 0.0, math.nan
+        self._mildness, self._compared = 1.0, 0
         self._density: Density | None = None
         self._fit: Fit | None = None
         self._infinite: dict[float, Process] = {}
@@ -103,16 +105,34 @@ class Chart(Guide):
         return np.array(chosen)
 
     def _targets(self, u: Array, g: Array) -> Array:
-        return tamed(g / self._size)
+        return tamed(g / self._size / self._mildness) * self._mildness
+
+    def _choose_mildness(self) -> None:
+        """Whether large values are better drawn in or left alone, by the likelihood of g itself."""
+        rows, misfits = self._latest(self._fitted()), {}
+        for self._mildness in (1.0, 100.0):
+            y = self.g[rows] / self._size / self._mildness
+            process = Process(self.u[rows], self._targets(self.u[rows], self.g[rows]), self.process)
+            misfits[self._mildness] = process.misfit + np.log1p(y**2).sum() + 10 * (self._mildness > 1)
+        self._mildness = min(misfits, key=misfits.__getitem__)
 
     def fit(self) -> None:
         """Infinite values are no part of a smooth g, so each kind has a process that tells where they are."""
+        if len(self.g) > 1.5 * self._compared and np.isfinite(self.g).all():
+            self._compared = len(self.g)
+            self._choose_mildness()
+        elif not np.isfinite(self.g).all():
+            self._mildness = 1.0
         super().fit()
         for value in (-np.inf, np.inf):
             if (self.g == value).any() and np.isfinite(self.g).sum() > 3:
                 rows = self._latest(np.arange(len(self.g)))
                 y = np.where(self.g[rows] == value, -1.0, 1.0)
                 self._infinite[value] = Process(self.u[rows], y, self._infinite.get(value))
+
+    @property
+    def scattered(self) -> bool:
+        return self._space.dim not in _SCOUTS and self._fit is not None and len(self._fit.centres) >= _MANY
 
     def _fitted(self) -> Array:
         return np.flatnonzero(np.isfinite(self.g) | (np.isfinite(self.g).sum() <= 3))
@@ -172,6 +192,9 @@ class Chart(Guide):
                 power = temper(lambda power: power * logs, 0, 1, 4.0)  # noqa: B023
                 self._fit = fit_mixture(u[rows], power * logs, "gaussian", 10, self._fit)
                 self._density = self._fit.density
+                if self._space.dim not in _SCOUTS:  # Gaussians cannot follow a region that is a matter of radius
+                    shell = VMFN.fit(u[rows], normalised(power * logs))
+                    self._density = Mixture([self._density, shell], [3, 1])
         return pool
 
 

@@ -9,13 +9,15 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from reliab.methods.base import Estimate, Failing
+from reliab.methods.base import FAILING, Estimate, Failing
 from reliab.methods.surrogate.guide import Guide, Pool, Work
 from reliab.numerics.arrays import Array
 
 
 class Correction:
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: Pool, settled: bool = True) -> None:
+        # What a surrogate leaves out can only add to pf, so the interval has more room above.
+        self._lean = 1.15 if settled else 1.6
         self.pool, self._chance, self._base = pool, pool.chance, pool.pf
         mass, chance = pool.mass, self._chance
         self.doubt = mass * np.sqrt(chance * (1 - chance))
@@ -65,12 +67,12 @@ class Correction:
         if count < 10:
             low, high = (float(pool.mass @ (pool.score < edge)) for edge in (-2, 2))
             return Estimate(
-                min(pf, 1), math.inf, (min(low, pf) / 3, min(3 * max(high, pf), 1)), details={"failing": failing}
+                min(pf, 1), math.inf, (min(low, pf) / 3, min(3 * max(high, pf), 1)), details={FAILING: failing}
             )
         sampling = float(np.std(errors, ddof=1)) / math.sqrt(count) * self._base / pf
         cov = math.hypot(sampling, self.pool_cov)
         # Errors that are too rare to have been met: as if a call or two more had contradicted the surrogate.
         wide = math.hypot(max(sampling, self.call_cov / math.sqrt(count)), self.pool_cov, self._unseen / count)
         spread = float(stdtrit(count - 1, 0.975)) * wide
-        interval = pf * math.exp(-spread), min(1.0, pf * math.exp(1.15 * spread))
-        return Estimate(pf, cov, interval, details={"failing": failing, "surrogate_pf": self._base})
+        interval = pf * math.exp(-spread), min(1.0, pf * math.exp(self._lean * spread))
+        return Estimate(pf, cov, interval, details={FAILING: failing, "surrogate_pf": self._base})

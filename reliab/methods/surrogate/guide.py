@@ -67,6 +67,11 @@ class Guide(ABC):
         rows = self._latest(self._fitted())
         self.process = Process(self.features(self.u[rows]), self._targets(self.u[rows], self.g[rows]), self.process)
 
+    @property
+    def scattered(self) -> bool:
+        """Whether it has met so many regions that there are probably more."""
+        return False
+
     def _fitted(self) -> Array:
         return np.arange(len(self.g))
 

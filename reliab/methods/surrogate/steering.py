@@ -29,12 +29,12 @@ class Steering:
             return None
         for attempt in range(_ROUNDS):
             yield from self._learn()
-            if (
-                not (pool := self._pool(int(min(max(10_000, 50 / self._target**2), 2e7 / self.guide.u.shape[1])))).pf
-                > 0
-            ):
+            if self._strained and self.guide.scattered:
                 return None
-            self.correction = correction = Correction(pool)
+            size = min(max(10_000, 50 / self._target**2), 2e7 / self.guide.u.shape[1])
+            if not (pool := self._pool(int(size))).pf > 0:
+                return None
+            self.correction = correction = Correction(pool, settled=not self._strained)
             if correction.expected_cov > 2 * _HOPELESS or correction.pool_cov > 0.6 * self._target:
                 continue  # the pool's density improves with each try
             if (yield from self._correct(correction, last=attempt == _ROUNDS - 1)):
@@ -42,6 +42,11 @@ class Steering:
             if len(correction) >= 150 and correction.call_cov > _HOPELESS and attempt >= 2:
                 return None
         return None
+
+    @property
+    def _strained(self) -> bool:
+        """Whether the surrogate has had all its lessons, and so has not settled."""
+        return self._taught >= self.guide.lessons
 
     def _needed(self, call_cov: float, pool_cov: float = 0) -> float:
         return call_cov**2 / (self._target**2 - pool_cov**2)
@@ -52,7 +57,7 @@ class Steering:
         while True:
             guide.fit()
             if not (pool := self._pool(max(3000, 70 * guide.u.shape[1]))).pf > 0:
-                if self._taught >= guide.lessons:
+                if self._strained:
                     return
                 self._taught += 5
                 yield from guide.surprised(
@@ -64,7 +69,7 @@ class Steering:
                 self._needed(correction.expected_cov) < 0.6 * self._fewest + 0.5 * self._taught
                 and correction.pool_cov < 0.5
             )
-            if enough or self._taught >= guide.lessons:
+            if enough or self._strained:
                 if not (yield from guide.explore(pool)):
                     return
                 continue
