@@ -57,10 +57,14 @@ def form_importance(event: Any) -> Any:
     return to_target(ot.PostAnalyticalImportanceSampling(form.getResult()), 50, 200)
 
 
-def directional(event: Any) -> Any:
+def directional(event: Any, roots: Any = ot.SafeAndSlow) -> Any:
     if event.getAntecedent().getDimension() > 10:
         raise ValueError("too many variables")
-    return to_target(ot.DirectionalSampling(event, ot.SafeAndSlow(), ot.RandomDirection()), 1, 100)
+    return to_target(ot.DirectionalSampling(event, roots(), ot.RandomDirection()), 20, 15)
+
+
+def directional_outer_root(event: Any) -> Any:
+    return directional(event, ot.RiskyAndFast)
 
 
 def cross_entropy(event: Any) -> Any:
@@ -114,7 +118,7 @@ def measure(task: tuple[str, Any, int]) -> tuple[str, int, dict[str, Any]]:
     ot.TBB.Disable()
     runs = {key: [ours(given, method, seed) for seed in seeds] for key, method in OURS.items()}
     runs |= {"ak": [ours(given, "ak", seed) for seed in seeds[:2]]} if dim <= 3 else {}
-    for build in (subset, form_importance, directional, cross_entropy):
+    for build in (subset, form_importance, directional, directional_outer_root, cross_entropy):
         runs[f"OpenTURNS {build.__name__}"] = [theirs(given, build, seed) for seed in seeds]
     # Crude Monte Carlo's cost is known without running it.
     best = min(max(100, 100 / (given.reference or 1) - 100), *(cost(r) for key, r in runs.items() if "Open" in key))

@@ -16,7 +16,7 @@ import openturns as ot
 import reliab
 
 DIM, BETA, SAMPLES = 10, 5.0, 1000
-ROUNDS, RUNS = 15, 4
+ROUNDS, RUNS = 40, 10
 
 
 def plane(u: Any) -> Any:

@@ -50,4 +50,4 @@ class Pace:
         """Points for the next piece. It grows gradually, since a few quick calls may have been luck."""
         if not (self.cheap and self._worked):
             return 1  # each call comes back, and is safe, as soon as it ends
-        return max(1, min(int(TASK_SECONDS / self.call_seconds), 8 * max(self._calls)))
+        return min(int(TASK_SECONDS / self.call_seconds), 8 * max(self._calls))

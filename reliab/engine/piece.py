@@ -72,7 +72,9 @@ def _evaluate(case: Case, quantity: Quantity, piece: Piece, noted: bool) -> Outc
     notes: dict[int, Note] = {}
     error, fatal, repeats = None, False, 0
     # Blocks of rows still to do, the next one last.
-    blocks = [(first, first + quantity.block) for first in range(0, len(piece.x), quantity.block)][::-1]
+    blocks = [(0, size := quantity.block)]
+    if len(piece.x) > size:
+        blocks = [(first, first + size) for first in range(0, len(piece.x), size)][::-1]
     while blocks and not fatal:
         first, last = blocks.pop()
         x, fault, called = piece.x[first:last], None, time.perf_counter()

@@ -23,10 +23,10 @@ def step(run: Run, ledger: Ledger) -> int:
 def run_serially(jobs: Iterable[Job], ledgers: Mapping[Case, Ledger]) -> Generator[Progress, None, None]:
     with one_thread():
         for job in jobs:
-            if ledgers[job.case].abandoned:
+            if (ledger := ledgers[job.case]).abandoned:
                 continue
-            run = ledgers[job.case].open(job)
+            run = ledger.open(job)
             run.history = None  # it has nowhere to move to
             while run.result is None:
-                yield Progress(step(run, ledgers[job.case]))
+                yield Progress(step(run, ledger))
             yield Progress(finished=(job, run.result))

@@ -1,6 +1,7 @@
 """Methods by name."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 from reliab import methods
@@ -19,9 +20,14 @@ def build_method(name: str, settings: Mapping[str, Any]) -> Method:
         return METHODS[name].from_mapping(settings)
 
 
+@cache
+def _default(name: str) -> Method:
+    return build_method(name, {})
+
+
 def as_method(given: str | Method) -> Method:
     if isinstance(given, str):
-        return build_method(given, {})
+        return _default(given)
     if not isinstance(given, Method):
         raise InputError(f"must be a name such as 'cls', or an object such as CLS(); got {given!r}.", ("method",))
     return given

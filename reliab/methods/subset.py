@@ -6,6 +6,7 @@ probabilities (their Eq. 2).
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from reliab.methods.ancestry import from_families
 from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Method, Space
 from reliab.methods.levels import Descent, Level, not_reached
 from reliab.methods.missed import cross_checked
+from reliab.numerics.arrays import Array
 from reliab.numerics.chains import ConditionalSampling, ModifiedMetropolis
 from reliab.numerics.intervals import exact_interval
 from reliab.validation import Count, Several
@@ -87,13 +89,18 @@ def _estimate(descent: Descent, cut_short: bool) -> Estimate:
     return estimate._with(failing=Failing(last.u[failures]), **_diagnostics(descent.levels))
 
 
+@lru_cache(maxsize=16)
+def _ranks(samples: int) -> Array:
+    return np.unique((samples * _CURVE[_CURVE * samples >= 1]).astype(int) - 1)
+
+
 def _diagnostics(levels: list[Level]) -> dict[str, Any]:
     # Each level gives the part of the curve P[g <= b] that lies above the next one's threshold.
     curve: dict[float, float] = {}
     for level, following in zip(levels, [*(level.threshold for level in levels[1:]), -math.inf], strict=True):
         g, each = np.sort(level.g), math.exp(level.log_p) / len(level.g)
-        b = g[(len(g) * _CURVE[_CURVE * len(g) >= 1]).astype(int) - 1]
-        b = b[(following < b) & (b < math.inf)]
+        b = g.take(_ranks(len(g)))
+        b = b[b.searchsorted(following, "right") : b.searchsorted(math.inf)]
         curve.update(zip(b.tolist(), (each * g.searchsorted(b, "right")).tolist(), strict=True))
     steps = np.array([len(level.g) - len(level.ancestors) or math.nan for level in levels])
     return {

@@ -45,10 +45,9 @@ class Kernel(ABC):
         else:
             values = yield candidates
             moved = values <= threshold
-        (stayed,) = (~moved).nonzero()
-        self._adapt(1 - len(stayed) / len(moved))
-        candidates[stayed], values[stayed] = u.take(stayed, axis=0), g[stayed]
-        return candidates, values, len(moved) - len(stayed)
+        moves = int(np.count_nonzero(moved))
+        self._adapt(moves / len(moved))
+        return np.where(moved[:, None], candidates, u), np.where(moved, values, g), moves
 
 
 class ConditionalSampling(Kernel):
@@ -87,7 +86,10 @@ class ShapedSampling(ConditionalSampling):
 
 
 def _correlated(u: Array, sigma: Array | float, rng: np.random.Generator) -> Array:
-    return np.asarray((1 - sigma**2) ** 0.5 * u + sigma * rng.standard_normal(u.shape))
+    moved = rng.standard_normal(u.shape)
+    moved *= sigma
+    moved += (1 - sigma**2) ** 0.5 * u
+    return moved
 
 
 class ModifiedMetropolis(Kernel):
