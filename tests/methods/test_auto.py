@@ -6,6 +6,8 @@ from scipy import stats
 import reliab
 from reliab import Normal, Problem
 from reliab.methods import AK, Auto
+from reliab.methods.base import Space
+from reliab.methods.fallback import Fallback
 from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import Pool
 from reliab.numerics.process import Process
@@ -111,6 +113,13 @@ def test_more_regions_than_a_surrogate_or_a_mixture_holds(budget, monkeypatch):
     assert estimate.interval[0] < truth < estimate.interval[1] and estimate.pf == pytest.approx(
         truth, rel=4 * estimate.cov
     )
+
+
+def test_a_fallback_that_contradicts_an_earlier_step_is_doubted():
+    earlier, lost = reliab.Estimate(1e-3, 0.3, (5e-4, 2e-3)), reliab.Estimate(1e-5, 0.1, (8e-6, 1.2e-5))
+    fallback = Fallback(Space(2), 0.1, np.random.default_rng(0), [], [earlier])
+    assert fallback._compared(lost).status == "not_converged" and fallback._compared(lost).interval[1] == 2e-3
+    assert fallback._compared(earlier).status == "ok"
 
 
 @pytest.mark.parametrize("budget", [20, 35, 50])

@@ -105,6 +105,7 @@ class Chart(Guide):
         return np.array(chosen)
 
     def _targets(self, u: Array, g: Array) -> Array:
+        """g in units of its typical size, and drawn in beyond `_mildness` of them."""
         return tamed(g / self._size / self._mildness) * self._mildness
 
     def _choose_mildness(self) -> None:

@@ -116,4 +116,5 @@ def typical_size(g: Array) -> float:
 
 def tamed(y: Array) -> Array:
     """Large values are drawn in. An infinite one, or a plateau at 0, says only which side it is on."""
-    return np.where(np.isinf(y), 0.5 * np.sign(y), np.where((y == 0) & (np.sum(y == 0) > 1), -0.2, np.arcsinh(y)))
+    drawn_in = np.arcsinh(y).astype(np.float32).astype(float)  # or a fit would magnify rounding, as from g's units
+    return np.where(np.isinf(y), 0.5 * np.sign(y), np.where((y == 0) & (np.sum(y == 0) > 1), -0.2, drawn_in))
