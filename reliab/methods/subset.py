@@ -100,7 +100,7 @@ def _diagnostics(levels: list[Level]) -> dict[str, Any]:
     for level, following in zip(levels, [*(level.threshold for level in levels[1:]), -math.inf], strict=True):
         g, each = np.sort(level.g), math.exp(level.log_p) / len(level.g)
         b = g.take(_ranks(len(g)))
-        b = b[b.searchsorted(following, "right") : b.searchsorted(math.inf)]
+        b = b[b.searchsorted(following, "right") : b.searchsorted(math.inf)][::-1]
         curve.update(zip(b.tolist(), (each * g.searchsorted(b, "right")).tolist(), strict=True))
     steps = np.array([len(level.g) - len(level.ancestors) or math.nan for level in levels])
     return {
