@@ -7,6 +7,7 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
+from scipy.special import erfcx
 
 from reliab.errors import InputError
 from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Method, Space
@@ -57,7 +58,7 @@ class AK(Method):
         points = density.sample(self.samples, rng)
         with suppress(BudgetExhausted):
             while True:
-                process, log_weights = Process(u, tamed(g / size), process), -density.log_ratio(points)
+                process, log_weights = _fit(u, g / size, process), -density.log_ratio(points)
                 score = np.divide(*process.predict(points, locally=False))
                 estimate = mean_of(np.where(score <= 0, log_weights, -np.inf))
                 rows = _unsure(score, log_weights, max(self.target_cov, 0.01) * estimate.pf)
@@ -78,7 +79,7 @@ class AK(Method):
                     least = np.argsort(sureness)[: 1 if self.width == 1 else 10 * self.width]
                     chosen = least[process.most_telling(points[rows[least]], self.width)]
                     u, g = np.vstack([u, points[rows[chosen]]]), np.append(g, (yield points[rows[chosen]]))
-                    process, rows = Process(u, tamed(g / size), process, retune=False), np.delete(rows, chosen)
+                    process, rows = _fit(u, g / size, process, retune=False), np.delete(rows, chosen)
         return self._judged(estimate, points, score, log_weights)
 
     def _judged(self, estimate: Estimate, points: Array, score: Array, log_weights: Array) -> Estimate:
@@ -96,6 +97,16 @@ class AK(Method):
                 "The surrogate has not learned the limit state, or the population is too small. Use auto."
             )
         return result._with(failing=Failing(points[score <= 0], log_weights[score <= 0]))
+
+
+def _fit(u: Array, g: Array, before: Process | None, retune: bool = True) -> Process:
+    """A plateau at 0 is read as censored values, E[y | y <= 0]: a constant in its place would add a jump."""
+    y, flat = tamed(g), g == 0
+    if flat.sum() > 1 and not flat.all():
+        mean, std = Process(u[~flat], y[~flat], before, retune).predict(u[flat], locally=False)
+        censored = mean - std * math.sqrt(2 / math.pi) / erfcx(mean / std / math.sqrt(2))
+        y[flat] = np.where(mean < _SURE * std, censored, y[flat])  # or else g itself jumps to 0
+    return Process(u, y, before, retune)
 
 
 def _unsure(score: Array, log_weights: Array, negligible: float) -> Array:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from problems import Q, coverage, repeat, rs, standard
+from problems import Q, assert_unbiased, coverage, repeat, rs, standard
 from scipy import stats
 
 import reliab
@@ -131,3 +131,9 @@ def test_a_short_budget_gives_an_honest_interval(budget):
 def test_active_kriging_in_batches():
     estimate = reliab.estimate(problem := reliab.load_problem("convex"), AK(width=4))
     assert estimate.calls < 80 and estimate.pf == pytest.approx(problem.reference, rel=4 * estimate.cov)
+
+
+def test_active_kriging_reads_a_plateau_at_zero_as_censored():
+    estimates = repeat(standard("max(0, 3 - u1 + 0.1 * u2^2)"), AK(), 8)
+    assert_unbiased(estimates, 1.0436e-3)
+    assert all(estimate.status == "ok" and estimate.calls < 80 for estimate in estimates)

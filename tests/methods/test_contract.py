@@ -144,7 +144,7 @@ def test_known_answers(method, name):
             assert estimate.status == "ok" or name in ("everything fails", "steps")
         else:
             # Kriging alone cannot learn a jump, and says so.
-            assert estimate.status == "ok" or (method.name == "ak" and name in ("zero plateau", "steps"))
+            assert estimate.status == "ok" or (method.name, name) == ("ak", "steps")
             assert 0 <= estimate.interval[0] <= estimate.pf <= estimate.interval[1] <= 1
             assert Q(estimate.beta) == pytest.approx(estimate.pf)
 
