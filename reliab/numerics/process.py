@@ -11,7 +11,7 @@ _LENGTHS = 0.5 * 2.0 ** np.arange(8)
 _NUGGETS = 10.0 ** np.arange(-9, 0.6, 0.5)
 _TREND = 0.45  # its slope over one length, beside the correlated part's standard deviation
 _CALMEST = 0.35  # the most that quiet neighbours may lower the standard deviation
-_BLOCK = 2**17  # numbers at once
+_BLOCK = 2**15  # numbers at once, so that they stay in the cache
 
 
 @dataclass(frozen=True)
