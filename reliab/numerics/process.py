@@ -14,6 +14,10 @@ _CALMEST = 0.35  # the most that quiet neighbours may lower the standard deviati
 _BLOCK = 2**15  # numbers at once, so that they stay in the cache
 
 
+def _squares(a: Array, b: Array) -> Array:
+    return np.asarray(np.maximum(np.vecdot(a, a)[:, None] + np.vecdot(b, b) - 2 * a @ b.T, 0))
+
+
 @dataclass(frozen=True)
 class _Kernel:
     metric: Array
@@ -27,11 +31,7 @@ class _Kernel:
         return np.column_stack([np.ones(len(a)), a, np.vecdot(a, a) / a.shape[1]])
 
     def squares(self, a: Array, b: Array) -> Array:
-        a, b = a @ self.metric, b @ self.metric
-        return np.asarray(np.maximum(np.vecdot(a, a)[:, None] + np.vecdot(b, b) - 2 * a @ b.T, 0))
-
-    def diagonal(self, a: Array) -> Array:
-        return np.asarray(1 + np.sum(self.trend(a) ** 2, axis=1))
+        return _squares(a @ self.metric, b @ self.metric)
 
 
 class Process:
@@ -83,13 +83,16 @@ class Process:
     def predict(self, x: Array, locally: bool = True) -> tuple[Array, Array]:
         """The mean and the standard deviation of a new value. `locally` scales that by the errors nearby."""
         mean, std = np.empty((2, len(x)))
-        for first in range(0, len(x), size := max(1, _BLOCK // len(self._x))):
+        kernel = self._kernel
+        known, known_trend = self._x @ kernel.metric, kernel.trend(self._x)
+        for first in range(0, len(x), size := max(128, _BLOCK // len(self._x))):
             part = x[rows := slice(first, first + size)]
-            k = self._kernel(part, self._x)
+            squares, trend = _squares(part @ kernel.metric, known), kernel.trend(part)
+            k = matern(np.sqrt(squares) / kernel.length) + trend @ known_trend.T
             explained = k @ self._root
-            variance = np.maximum(self._kernel.diagonal(part) - np.vecdot(explained, explained), 1e-12) + self._nugget
+            variance = np.maximum(1 + np.vecdot(trend, trend) - np.vecdot(explained, explained), 1e-12) + self._nugget
             if locally:
-                nearness = 1 / (self._kernel.squares(part, self._x) + 0.3)
+                nearness = 1 / (squares + 0.3)
                 nearness *= nearness
                 variance *= np.maximum(nearness @ self._surprise / nearness.sum(axis=1), _CALMEST**2)
             mean[rows], std[rows] = k @ self._weights, np.sqrt(self._variance * variance)
