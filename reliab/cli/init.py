@@ -21,5 +21,5 @@ def write_example(folder: Path) -> int:
         raise InputError(f"cannot write in {folder}: {error.strerror}.") from None
     model = shlex.quote(str(folder / "model.yaml"))
     print(f"Wrote {', '.join(file.name for file in files)} in {folder}. Next:")
-    print(f"  reliab check {model}\n  reliab method=cls model={model}")
+    print(f"  reliab check {model}\n  reliab model={model}")
     return 0
