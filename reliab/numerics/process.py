@@ -24,7 +24,10 @@ class _Kernel:
     length: float
 
     def __call__(self, a: Array, b: Array) -> Array:
-        return np.asarray(matern(np.sqrt(self.squares(a, b)) / self.length) + self.trend(a) @ self.trend(b).T)
+        return self.from_parts(self.squares(a, b), self.trend(a), self.trend(b))
+
+    def from_parts(self, squares: Array, trend_a: Array, trend_b: Array) -> Array:
+        return np.asarray(matern(np.sqrt(squares) / self.length) + trend_a @ trend_b.T)
 
     def trend(self, a: Array) -> Array:
         a = a * (_TREND / self.length)
@@ -88,7 +91,7 @@ class Process:
         for first in range(0, len(x), size := max(128, _BLOCK // len(self._x))):
             part = x[rows := slice(first, first + size)]
             squares, trend = _squares(part @ kernel.metric, known), kernel.trend(part)
-            k = matern(np.sqrt(squares) / kernel.length) + trend @ known_trend.T
+            k = kernel.from_parts(squares, trend, known_trend)
             explained = k @ self._root
             variance = np.maximum(1 + np.vecdot(trend, trend) - np.vecdot(explained, explained), 1e-12) + self._nugget
             if locally:
