@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from reliab.api import estimate, load_journal, study
     from reliab.dynamics.first_passage import FirstPassage
     from reliab.errors import InputError, ReliabError
-    from reliab.methods.base import Estimate
     from reliab.modelfile.loader import load_problem
-    from reliab.problem.families import Beta, Exponential, Gamma, Gumbel, Lognormal, Normal, Uniform, Weibull
+    from reliab.numerics.estimation.estimate import Estimate
     from reliab.problem.problem import Problem
-    from reliab.problem.scipy_marginal import Scipy
+    from reliab.problem.transform.families import Beta, Exponential, Gamma, Gumbel, Lognormal, Normal, Uniform, Weibull
+    from reliab.problem.transform.scipy_marginal import Scipy
     from reliab.results.collection import load
     from reliab.results.summary import summarize
     from reliab.results.tables import export
@@ -25,9 +25,9 @@ _HOMES = {
     "api": ("estimate", "load_journal", "study"),
     "dynamics.first_passage": ("FirstPassage",),
     "errors": ("InputError", "ReliabError"),
-    "methods.base": ("Estimate",),
+    "numerics.estimation.estimate": ("Estimate",),
     "modelfile.loader": ("load_problem",),
-    "problem.families": (
+    "problem.transform.families": (
         "Beta",
         "Exponential",
         "Gamma",
@@ -38,7 +38,7 @@ _HOMES = {
         "Weibull",
     ),
     "problem.problem": ("Problem",),
-    "problem.scipy_marginal": ("Scipy",),
+    "problem.transform.scipy_marginal": ("Scipy",),
     "results.collection": ("load",),
     "results.summary": ("summarize",),
     "results.tables": ("export",),

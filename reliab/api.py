@@ -11,10 +11,11 @@ from reliab.engine.journal import journal_path, read_journal
 from reliab.engine.ledger import Ledger
 from reliab.engine.run import Job
 from reliab.errors import InputError
-from reliab.methods.base import Estimate, Method
+from reliab.methods.base import Method
 from reliab.notebook import progress
+from reliab.numerics.estimation.estimate import Estimate
 from reliab.paths import expanded
-from reliab.problem.calls import Policy
+from reliab.problem.model.calls import Policy
 from reliab.problem.problem import Problem
 from reliab.studies import Study, execute, run_studies
 from reliab.validation import Runs, check

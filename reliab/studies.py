@@ -15,9 +15,9 @@ from reliab.engine.ledger import Ledger
 from reliab.engine.run import Job, Progress
 from reliab.engine.serial import run_serially
 from reliab.errors import InputError
-from reliab.methods.base import Estimate
+from reliab.numerics.estimation.estimate import Estimate
 from reliab.paths import expanded
-from reliab.problem.calls import RUNNING
+from reliab.problem.model.calls import RUNNING
 
 if TYPE_CHECKING:
     from distributed import Client

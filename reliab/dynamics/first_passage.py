@@ -14,12 +14,12 @@ from reliab.dynamics.rice import log_out_crossing
 from reliab.dynamics.system import SUPPLIED, response_of
 from reliab.errors import InputError, under
 from reliab.numerics.arrays import Array, Seeds
-from reliab.problem.calls import Program, ProgramSettings
-from reliab.problem.families import Normal
-from reliab.problem.function import Function
-from reliab.problem.inputs import Correlation, Inputs
+from reliab.problem.model.calls import Program, ProgramSettings
+from reliab.problem.model.function import Function
 from reliab.problem.problem import Problem
 from reliab.problem.quantity import Quantity
+from reliab.problem.transform.families import Normal
+from reliab.problem.transform.inputs import Correlation, Inputs
 from reliab.validation import Count, Positive, check
 
 Form = Literal["auto", "full", "conditional"]

@@ -11,7 +11,7 @@ from reliab.dynamics.load import Excitation
 from reliab.dynamics.response import Response
 from reliab.errors import BadReturn, unknown
 from reliab.numerics.arrays import Array
-from reliab.problem.calls import CallError
+from reliab.problem.model.calls import CallError
 
 SUPPLIED = "impulse_response"
 _MATRICES = ("mass", "damping", "stiffness")

@@ -4,7 +4,7 @@ import numpy as np
 
 from reliab.engine.piece import Outcome, Piece, failed_rows
 from reliab.numerics.arrays import Array
-from reliab.problem.calls import Policy
+from reliab.problem.model.calls import Policy
 
 
 class Batch:

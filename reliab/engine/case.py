@@ -7,9 +7,9 @@ from typing import Any
 from reliab.errors import InputError, under
 from reliab.methods.base import Method, Space
 from reliab.methods.registry import as_method
-from reliab.problem.calls import Policy
-from reliab.problem.physical import Physical
+from reliab.problem.model.calls import Policy
 from reliab.problem.problem import Problem
+from reliab.problem.transform.physical import Physical
 from reliab.validation import Count, Seed, check
 
 

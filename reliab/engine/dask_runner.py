@@ -96,7 +96,7 @@ class _Runner:
         # Tasks of one name form a group, which the scheduler keeps in its own queue until a thread is free.
         self._name, self._numbers = f"reliab-{uuid.uuid4().hex}", itertools.count()
         self._slots, self._counted = 1, -math.inf
-        self._staffed, self._warned = time.monotonic(), False  # when there last was a worker
+        self._staffed, self.with_warning = time.monotonic(), False  # when there last was a worker
 
     def _ship(self, case: Case) -> Future[Any]:
         # A task and not scattered data, so that it outlives the workers that hold it.
@@ -120,15 +120,15 @@ class _Runner:
         cores = min(case.cores for case in self._cases)
         self._slots, self._counted = max(1, sum(max(1, count // cores) for count in threads)), now
         if threads:
-            self._staffed, self._warned = now, False
+            self._staffed, self.with_warning = now, False
         elif now - self._staffed > _PATIENCE_SECONDS:
             # A queue may keep workers waiting for hours, but a local cluster has no queue.
             if isinstance(self._client.cluster, LocalCluster) and now - self._staffed > 3 * _PATIENCE_SECONDS:
                 raise ReliabError("the cluster has no workers left. Look for a crash in the model, and restart it.")
-            if not self._warned:
+            if not self.with_warning:
                 address = getattr(self._client.scheduler, "address", "")
                 logging.getLogger("reliab").warning("Waiting for a worker: the scheduler at %s has none.", address)
-                self._warned = True
+                self.with_warning = True
 
     def _list(self, run: Run) -> None:
         if (run.result or run.waiting) and run not in self._listed:

@@ -10,7 +10,7 @@ from reliab.engine.journal import Call, Journal
 from reliab.engine.pace import CHEAP_CALL, TASK_SECONDS, Pace
 from reliab.engine.piece import Note, Outcome, Piece, failed_rows
 from reliab.engine.run import Job, Run
-from reliab.problem.calls import Policy
+from reliab.problem.model.calls import Policy
 
 _QUICKEST = 1e-3  # seconds; a quicker call is not worth a second look
 

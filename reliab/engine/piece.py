@@ -11,8 +11,8 @@ import numpy as np
 from reliab.engine.case import Case
 from reliab.errors import BadReturn
 from reliab.numerics.arrays import Array, Seeds
-from reliab.problem.calls import SURROUNDINGS, CallError, Policy, Surroundings
-from reliab.problem.fingerprint import in_library
+from reliab.problem.model.calls import SURROUNDINGS, CallError, Policy, Surroundings
+from reliab.problem.model.fingerprint import in_library
 from reliab.problem.quantity import Quantity, WithOutputs
 
 _NOTED_SECONDS = 1e-3  # quicker calls never reach the journal, so their outputs need not travel

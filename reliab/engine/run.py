@@ -138,7 +138,7 @@ class Run:
             raise AssertionError("a method asked for more after CallFailed")
         except StopIteration as end:
             warning = f"The estimate is complete, but a check of it could not be: {self._fatal}"
-            self._finish(end.value._doubted(warning))
+            self._finish(end.value.not_converged(warning))
         except CallFailed:
             self._fail(self._fatal)
 
@@ -189,7 +189,7 @@ class Run:
             )
             estimate = self.case.method.with_failed_calls(estimate, self._as_failure, as_safe)
             if length := self._streaks.suspect(anywhere=self.case.method.independent):
-                estimate = estimate._doubted(
+                estimate = estimate.not_converged(
                     f"{length:,} calls in a row failed, as if a licence or a disk had been lost. "
                     "Run it with on_error=stop, which makes failed calls again."
                 )

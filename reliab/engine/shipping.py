@@ -14,7 +14,7 @@ import cloudpickle
 
 from reliab.engine.case import Case
 from reliab.errors import InputError, ReliabError
-from reliab.problem.fingerprint import is_users
+from reliab.problem.model.fingerprint import is_users
 
 
 def pack(case: Case) -> bytes:

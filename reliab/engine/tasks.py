@@ -15,7 +15,7 @@ from reliab.engine.serial import step
 from reliab.engine.shipping import unpack
 from reliab.methods.base import Estimate
 from reliab.numerics.arrays import Array, Seeds
-from reliab.problem.calls import Cancelled
+from reliab.problem.model.calls import Cancelled
 
 _SLOW_SECONDS = 2.0  # of slow calls, after which a run goes back to the driver
 

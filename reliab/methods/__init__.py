@@ -1,19 +1,19 @@
 """The methods. Each is a frozen set of settings, and may be reused on any number of problems."""
 
-from reliab.methods.adaptive import AdaptiveImportance
-from reliab.methods.ak import AK
-from reliab.methods.auto import Auto
-from reliab.methods.ceis import CEIS
-from reliab.methods.directional import Directional
-from reliab.methods.form import FORM, SORM
-from reliab.methods.ice import ICE
-from reliab.methods.importance import Asymptotic, Importance
-from reliab.methods.line_sampling import ALS, CLS, LS
-from reliab.methods.mc import MC
-from reliab.methods.sdis import SDIS
-from reliab.methods.sis import SIS
-from reliab.methods.subset import Subset
-from reliab.methods.updating import FORMUpdate, SORMUpdate
+from reliab.methods.cross_entropy.adaptive import AdaptiveImportance
+from reliab.methods.cross_entropy.ceis import CEIS
+from reliab.methods.cross_entropy.ice import ICE
+from reliab.methods.cross_entropy.sis import SIS
+from reliab.methods.design_points.form import FORM, SORM
+from reliab.methods.design_points.importance import Asymptotic, Importance
+from reliab.methods.directions.directional import Directional
+from reliab.methods.directions.sdis import SDIS
+from reliab.methods.levels.subset import Subset
+from reliab.methods.lines.line_sampling import ALS, CLS, LS
+from reliab.methods.lines.updating import FORMUpdate, SORMUpdate
+from reliab.methods.monte_carlo.mc import MC
+from reliab.methods.surrogate.ak import AK
+from reliab.methods.surrogate.auto import Auto
 
 __all__ = [
     "AK",

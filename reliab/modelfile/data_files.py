@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from reliab.paths import expanded
-from reliab.problem.fingerprint import in_library
+from reliab.problem.model.fingerprint import in_library
 
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/run")
 _opened: dict[int, list[tuple[Any, ...]]] = {}  # for each thread that is watching

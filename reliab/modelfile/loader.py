@@ -14,11 +14,11 @@ from reliab.errors import InputError, under, unknown
 from reliab.modelfile.python_file import PythonFile
 from reliab.modelfile.reader import Document
 from reliab.paths import CONF, configs, expanded
-from reliab.problem.expression import Expression, constants
-from reliab.problem.families import FAMILIES
-from reliab.problem.marginal import Marginal
+from reliab.problem.limit_states.expression import Expression, constants
 from reliab.problem.problem import Probability, Problem
-from reliab.problem.scipy_marginal import Scipy
+from reliab.problem.transform.families import FAMILIES
+from reliab.problem.transform.marginal import Marginal
+from reliab.problem.transform.scipy_marginal import Scipy
 from reliab.validation import Number, Settings, check
 
 SUFFIXES = (".yaml", ".yml")

@@ -21,7 +21,7 @@ from typing import Any
 
 from reliab.errors import InputError, unknown
 from reliab.modelfile.data_files import file_digests, files_read
-from reliab.problem.fingerprint import digest
+from reliab.problem.model.fingerprint import digest
 
 _MAIN = "__model__"  # the file's own module, whose file name need not be an identifier
 

@@ -8,7 +8,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from reliab.numerics.arrays import Array, Steps
+from reliab.numerics.arrays import Array
+from reliab.numerics.steps import Steps
 
 _ACCEPTANCE = 0.44
 _KINSHIP = 3  # seeds that are worth one independent sample

@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from reliab.numerics.arrays import Array, Steps
+from reliab.numerics.arrays import Array
 from reliab.numerics.line import Line, Root
+from reliab.numerics.steps import Steps
 
 _HALF_WIDTH = 1.5  # of the window, in standard deviations; wider, and curvature biases the root
 _MARGIN = 1.2  # roots count up to this many half-widths from the centre

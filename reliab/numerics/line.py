@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliab.numerics.arrays import Array, Steps
+from reliab.numerics.arrays import Array
+from reliab.numerics.steps import Steps
 
 
 @dataclass(frozen=True)

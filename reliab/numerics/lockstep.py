@@ -1,11 +1,16 @@
 """Many searches advanced as one, so that their points share a batch."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 
-from reliab.numerics.arrays import Array, Steps
+from reliab.numerics.arrays import Array
+from reliab.numerics.line import Line
+from reliab.numerics.steps import BudgetExhausted, Reserve, Steps
+
+Solving: TypeAlias = Generator[Array | Reserve, Array, None]
 
 
 def lockstep(searches: Iterable[Steps[None]]) -> Steps[None]:
@@ -21,3 +26,18 @@ def lockstep(searches: Iterable[Steps[None]]) -> Steps[None]:
             with suppress(StopIteration):
                 asking.append((search, search.send(values[start : start + len(points)])))
             start += len(points)
+
+
+def together(jobs: Sequence[tuple[Line, Callable[[], Steps[None]]]], fewest_calls: int, done: list[Line]) -> Solving:
+    """Run each line's search, all in lockstep, and add the lines to `done`."""
+    try:
+        yield Reserve(fewest_calls * sum(not line.t for line, _ in jobs))
+        yield from lockstep(search() for _, search in jobs)
+    except BudgetExhausted:
+        if len(jobs) == 1:
+            raise
+        # Finish what can be finished, in the order drawn: the lines that end first are no fair sample.
+        yield from together(jobs[: len(jobs) // 2], fewest_calls, done)
+        yield from together(jobs[len(jobs) // 2 :], fewest_calls, done)
+    else:
+        done += [line for line, _ in jobs]

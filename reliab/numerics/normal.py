@@ -1,11 +1,14 @@
 """The standard normal distribution, accurate in both tails."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from reliab.numerics.arrays import Array
+
+BLIND_REACH = 8.0  # how far to look while no failure is known
 
 U_MAX = 37.0  # a little further, Phi(-u) underflows
 
@@ -44,3 +47,8 @@ def quantile(u: Array, ppf: Callable[[Array], Array], isf: Callable[[Array], Arr
 def score(cdf: Array, sf: Array) -> Array:
     """The u with Phi(u) = cdf = 1 - sf, from the smaller of the two."""
     return np.asarray(np.where(cdf < sf, 1, -1) * ndtri(np.minimum(cdf, sf)))
+
+
+def reach(beta: float, share: float = 1e-3) -> float:
+    """The distance beyond which lies only `share` of the probability Phi(-beta)."""
+    return float(-ndtri_exp(log_ndtr(-beta) + np.log(share))) if math.isfinite(beta) else BLIND_REACH

@@ -6,8 +6,8 @@ share a batch. Distances are in standard deviations; no test depends on the scal
 
 import math
 
-from reliab.numerics.arrays import Steps
 from reliab.numerics.line import Line, Root
+from reliab.numerics.steps import Steps
 
 TOLERANCE = 1e-3  # of a root; a shift of this size changes Phi(-5) by 0.5 %
 _NEAR = 0.0075  # interpolation is trusted this close to an evaluated point

@@ -13,9 +13,10 @@ from reliab.engine.piece import Piece, evaluate
 from reliab.errors import InputError
 from reliab.methods.base import FAILING, Asking, Estimate, Method, Request, Space
 from reliab.methods.registry import as_method
-from reliab.numerics.arrays import Array, relayed
+from reliab.numerics.arrays import Array
+from reliab.numerics.steps import relayed
 from reliab.plots.canvas import BLUE, RED, canvas, plain
-from reliab.problem.calls import Policy
+from reliab.problem.model.calls import Policy
 from reliab.problem.problem import Problem
 
 _GRID, _GRID_SECONDS = 151, 5.0

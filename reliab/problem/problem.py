@@ -6,15 +6,15 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from reliab.errors import InputError, under
-from reliab.problem.calls import Program, ProgramSettings
-from reliab.problem.expression import Expression
-from reliab.problem.fingerprint import fingerprint, plain
-from reliab.problem.function import Function, own_copy
-from reliab.problem.inputs import Correlation, Inputs, check_name
-from reliab.problem.limit_state import LimitState
+from reliab.problem.limit_states.expression import Expression
+from reliab.problem.limit_states.limit_state import LimitState
+from reliab.problem.limit_states.system import CutSets, System
+from reliab.problem.model.calls import Program, ProgramSettings
+from reliab.problem.model.fingerprint import fingerprint, plain
+from reliab.problem.model.function import Function, own_copy
 from reliab.problem.quantity import Quantity
-from reliab.problem.sensitivity import Scores
-from reliab.problem.system import CutSets, System
+from reliab.problem.transform.inputs import Correlation, Inputs, check_name
+from reliab.problem.transform.sensitivity import Scores
 from reliab.validation import check
 
 Probability = Annotated[float, Field(gt=0, le=1)]

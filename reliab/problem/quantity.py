@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from reliab.numerics.arrays import Array, Seeds
-from reliab.problem.calls import Program
-from reliab.problem.inputs import Inputs
+from reliab.problem.model.calls import Program
+from reliab.problem.transform.inputs import Inputs
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,9 @@ import xarray as xr
 
 import reliab
 from reliab.errors import InputError, ReliabError
-from reliab.methods.base import Estimate
+from reliab.numerics.estimation.estimate import Estimate
 from reliab.paths import expanded
-from reliab.problem.fingerprint import after_running
+from reliab.problem.model.fingerprint import after_running
 from reliab.results import store
 from reliab.results.atomic import locked
 from reliab.results.identity import case_name, changes, differences

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from reliab.methods.base import Estimate
 from reliab.numerics.arrays import Array
+from reliab.numerics.estimation.estimate import Estimate
 
 PENDING = "pending"
 

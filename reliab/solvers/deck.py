@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from reliab.errors import BadReturn, InputError
-from reliab.problem.fingerprint import digest
+from reliab.problem.model.fingerprint import digest
 
 _CARRIED_BYTES = 4_000_000  # a larger file stays where it is, and needs a shared file system
 _NO_PART = re.compile(r"^__pycache__$|^\.git$|\.zarr($|\.)")  # of a deck, though it may lie in its folder

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from reliab.errors import InputError, under
-from reliab.problem.fingerprint import digest, in_library
+from reliab.problem.model.fingerprint import digest, in_library
 from reliab.solvers.deck import File, expand, name_inside
 from reliab.solvers.scripts import scripts_in, with_helpers
 from reliab.solvers.solver import Solver

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from reliab.errors import BadReturn
-from reliab.problem.calls import SURROUNDINGS, Cancelled
+from reliab.problem.model.calls import SURROUNDINGS, Cancelled
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 

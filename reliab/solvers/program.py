@@ -18,9 +18,9 @@ import numpy as np
 from reliab.errors import BadReturn, InputError
 from reliab.numerics.arrays import Array
 from reliab.paths import expanded
-from reliab.problem.calls import RUNNING, SURROUNDINGS, CallError, Program
-from reliab.problem.fingerprint import digest, fingerprint
-from reliab.problem.inputs import Inputs
+from reliab.problem.model.calls import RUNNING, SURROUNDINGS, CallError, Program
+from reliab.problem.model.fingerprint import digest, fingerprint
+from reliab.problem.transform.inputs import Inputs
 from reliab.solvers import process
 from reliab.solvers.deck import name_inside
 from reliab.solvers.job import Job, Rendered

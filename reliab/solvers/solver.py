@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from reliab.errors import InputError, under
-from reliab.problem.calls import Policy, Program, ProgramSettings
-from reliab.problem.inputs import Inputs, check_name
+from reliab.problem.model.calls import Policy, Program, ProgramSettings
+from reliab.problem.transform.inputs import Inputs, check_name
 from reliab.solvers.outputs import Output, compiled
 from reliab.validation import Count, Positive, Settings
 

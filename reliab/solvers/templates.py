@@ -10,7 +10,7 @@ from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, meta
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from reliab.errors import BadReturn, InputError, unknown
-from reliab.problem.calls import CallError
+from reliab.problem.model.calls import CallError
 from reliab.solvers.numbers import numbers_in, write_number
 
 _MATH = {name: getattr(math, name) for name in "pi sqrt exp log sin cos tan atan2 floor ceil".split()}  # noqa: SIM905

@@ -7,10 +7,10 @@ import reliab
 from reliab import Normal, Problem
 from reliab.methods import AK, Auto
 from reliab.methods.base import Space
-from reliab.methods.fallback import Fallback
 from reliab.methods.surrogate.correction import Correction
+from reliab.methods.surrogate.fallback import Fallback
 from reliab.methods.surrogate.guide import Pool
-from reliab.numerics.process import Process
+from reliab.numerics.gaussian_process import GaussianProcess
 
 
 def rotated(g, dim, reference):
@@ -23,8 +23,8 @@ def rotated(g, dim, reference):
 def test_a_process_knows_its_error_and_finds_the_direction_that_matters():
     rng, way = np.random.default_rng(0), np.ones(6) / np.sqrt(6)
     x, fresh = rng.standard_normal((2, 80, 6))
-    first = Process(x, y := np.sin(2 * x @ way))
-    second = Process(x, y, Process(x, y, first))
+    first = GaussianProcess(x, y := np.sin(2 * x @ way))
+    second = GaussianProcess(x, y, GaussianProcess(x, y, first))
     errors = [model.predict(fresh)[0] - np.sin(2 * fresh @ way) for model in (first, second)]
     assert errors[1].std() < errors[0].std() / 2 and np.mean(np.abs(errors[1]) < 3 * second.predict(fresh)[1]) > 0.85
     mean, gradients = second.slopes(fresh)
@@ -105,7 +105,9 @@ def test_where_no_surrogate_helps():
 
 @pytest.mark.parametrize("budget", [2500, 7000, None])
 def test_more_regions_than_a_surrogate_or_a_mixture_holds(budget, monkeypatch):
-    monkeypatch.setattr("reliab.methods.auto._MOST_CHARTED", 1)  # it would give up, but only after some seconds
+    monkeypatch.setattr(
+        "reliab.methods.surrogate.auto._MOST_CHARTED", 1
+    )  # it would give up, but only after some seconds
     truth = 1 - (1 - 2 * Q(3.5)) ** 12
     problem = Problem({"u": Normal(mean=0, std=1, size=12)}, "3.5 - max(abs(u))")
     estimate = reliab.estimate(problem, max_calls=budget)

@@ -202,7 +202,7 @@ def test_no_failure_found(method):
 def test_not_converged(method, monkeypatch):
     if method.name == "auto":  # it gives up only after its last resort, which would take long to reach
         for limit in ("auto._MOST_CHARTED", "auto._MOST_ANCHORED", "fallback._MOST_REPEATS"):
-            monkeypatch.setattr(f"reliab.methods.{limit}", 1)
+            monkeypatch.setattr(f"reliab.methods.surrogate.{limit}", 1)
     settings, g = STALLS[method.name]
     estimate = reliab.estimate(standard(g), dataclasses.replace(method, **settings))
     assert estimate.status == "not_converged" and estimate.warnings

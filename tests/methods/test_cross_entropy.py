@@ -6,8 +6,8 @@ from scipy import stats
 import reliab
 from reliab import Normal, Problem
 from reliab.methods import ICE, SIS
-from reliab.methods.weighted import mean_of
 from reliab.numerics.densities import VMFN, Gaussian, Mixture
+from reliab.numerics.estimation.importance import mean_of
 from reliab.numerics.mixtures import fit_mixture
 
 

@@ -8,9 +8,9 @@ from scipy import stats
 import reliab
 from reliab import Normal, Problem
 from reliab.methods import SDIS
-from reliab.methods.rays.failing import Rays
-from reliab.methods.rays.first_stage import first_stage
-from reliab.methods.rays.search import find_roots
+from reliab.methods.directions.first_stage import first_stage
+from reliab.methods.directions.rays import Rays
+from reliab.methods.directions.search import find_roots
 from reliab.numerics import chi
 from reliab.numerics.kriging import Kriging
 

@@ -8,8 +8,8 @@ from scipy import stats
 import reliab
 from reliab import InputError, Normal, Problem
 from reliab.methods import Subset
-from reliab.methods.levels import Level
 from reliab.numerics.chains import ConditionalSampling, ModifiedMetropolis, ShapedSampling
+from reliab.numerics.estimation.levels import Level
 
 
 def plane(dim, beta):

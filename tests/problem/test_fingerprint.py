@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from reliab.problem.fingerprint import fingerprint
+from reliab.problem.model.fingerprint import fingerprint
 
 SOURCE = """
 import functools, threading
@@ -76,7 +76,7 @@ def test_comments_and_the_random_state_do_not_show():
 
 
 def test_it_is_the_same_in_every_process():
-    script = SOURCE + "from reliab.problem.fingerprint import fingerprint; print(sorted(fingerprint(g).items()))"
+    script = SOURCE + "from reliab.problem.model.fingerprint import fingerprint; print(sorted(fingerprint(g).items()))"
     first, second = (
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
         for seed in "12"

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from reliab import Gumbel, InputError, Lognormal, Normal, Uniform, Weibull
-from reliab.problem.inputs import Inputs
+from reliab.problem.transform.inputs import Inputs
 
 SKEWED = Lognormal(mean=1, std=1)
 

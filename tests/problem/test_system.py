@@ -6,7 +6,7 @@ from scipy import stats
 import reliab
 from reliab import InputError
 from reliab.numerics.polyhedra import Polyhedron, union
-from reliab.problem.system import System
+from reliab.problem.limit_states.system import System
 
 NESTED = {"parallel": [{"series": ["2 - u1", "2.5 - u2"]}, "1.5 - u3"]}
 

@@ -1,20 +1,14 @@
 """The order in which lines are searched, and how many at once."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
-from reliab.methods.base import BudgetExhausted, Reserve
 from reliab.methods.lines.direction import Direction
 from reliab.methods.lines.search import Search
-from reliab.numerics.arrays import Array, Steps
 from reliab.numerics.line import Line
-from reliab.numerics.lockstep import lockstep
-
-Solving: TypeAlias = Generator[Array | Reserve, Array, None]
+from reliab.numerics.lockstep import Solving, together
 
 
 def solve(lines: list[Line], direction: Direction, search: Search, width: int, ordered: bool) -> Solving:
@@ -29,21 +23,6 @@ def solve(lines: list[Line], direction: Direction, search: Search, width: int, o
         for line in batch:
             if len(line.roots) == 1 and not line.roots[0].slope * direction.slope < 0:
                 direction.slope = line.roots[0].slope
-
-
-def together(jobs: Sequence[tuple[Line, Callable[[], Steps[None]]]], fewest_calls: int, done: list[Line]) -> Solving:
-    """Run each line's search, all in lockstep, and add the lines to `done`."""
-    try:
-        yield Reserve(fewest_calls * sum(not line.t for line, _ in jobs))
-        yield from lockstep(search() for _, search in jobs)
-    except BudgetExhausted:
-        if len(jobs) == 1:
-            raise
-        # Finish what can be finished, in the order drawn: the lines that end first are no fair sample.
-        yield from together(jobs[: len(jobs) // 2], fewest_calls, done)
-        yield from together(jobs[len(jobs) // 2 :], fewest_calls, done)
-    else:
-        done += [line for line, _ in jobs]
 
 
 def _nearest_first(lines: list[Line], width: int) -> list[list[Line]]:

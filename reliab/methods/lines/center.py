@@ -4,12 +4,13 @@ from collections import deque
 
 import numpy as np
 
-from reliab.methods.levels import Descent, Level
 from reliab.methods.lines.direction import axis_along
 from reliab.methods.lines.search import Search
-from reliab.numerics.arrays import Array, Steps
+from reliab.numerics.arrays import Array
 from reliab.numerics.chains import ShapedSampling
+from reliab.numerics.estimation.levels import Level, SubsetLevels
 from reliab.numerics.line import Line
+from reliab.numerics.steps import Steps
 
 _LEVEL_SAMPLES, _P0, _MOST_LEVELS = 100, 0.1, 30  # a small subset simulation finds the first failures
 _CHAINS = 10
@@ -21,7 +22,7 @@ def center_of_mass_axis(
 ) -> Steps[Line | None]:
     """The line through the origin along the mean direction of Markov chains that fail. None if none does."""
     kernel, u = ShapedSampling(), rng.standard_normal((_LEVEL_SAMPLES, dim))
-    descent = Descent(Level.independent(u, (yield u)), _P0, kernel, rng)
+    descent = SubsetLevels(Level.independent(u, (yield u)), _P0, kernel, rng)
     yield from descent.run(_MOST_LEVELS)
     if len(descent.failures) == 0:
         return None

@@ -9,11 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from reliab.methods.lines.search import Search, reach
-from reliab.numerics.arrays import Array, Steps
+from reliab.methods.lines.search import Search
+from reliab.numerics.arrays import Array
 from reliab.numerics.line import Line
 from reliab.numerics.lockstep import lockstep
+from reliab.numerics.normal import reach
 from reliab.numerics.roots import follow, refine
+from reliab.numerics.steps import Steps
 
 _SPOT_CHECKS = 8  # lines whose ends are always probed; one in twenty of a larger sample
 _SIDE_DIRECTIONS = 10

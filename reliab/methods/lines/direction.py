@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reliab.methods.lines.search import Search
-from reliab.numerics.arrays import Array, Steps
+from reliab.numerics.arrays import Array
 from reliab.numerics.line import Line
+from reliab.numerics.steps import Steps
 
 _SAME = math.cos(math.radians(1))
 

@@ -77,7 +77,7 @@ def combine(lines: list[Line], log_weights: Array) -> tuple[Estimate, Array]:
     unseen = min(pf, 1 - pf) * min(3 / effective, 1)
     estimate = Estimate(pf, cov, (min(interval[0], pf - unseen), max(interval[1], pf + unseen)))
     if cov > _WORST_COV:
-        estimate = estimate._doubted(
+        estimate = estimate.not_converged(
             f"A few lines carry the estimate (CoV {cov:.2f}). Use more lines, or another direction or method."
         )
     return estimate, np.exp(log_p)

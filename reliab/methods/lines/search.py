@@ -4,24 +4,18 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
-from reliab.numerics.arrays import Steps
 from reliab.numerics.fit import fit, measure_noise
 from reliab.numerics.line import Line
+from reliab.numerics.normal import BLIND_REACH, reach
 from reliab.numerics.roots import TOLERANCE, follow, interpolate, refine, scan
+from reliab.numerics.steps import Steps
 
-_BLIND_REACH = 8.0  # how far to scan while no failure is known
 _BLIND_START = 3.0
 _FURTHEST = 20.0  # no search goes further; Phi(-20) = 3e-89
 _NOISY_TOLERANCE = 0.02  # where a fit has failed
 _LOUDEST, _LOUDEST_FITTED = 0.07, 0.4
 _ROUGH_TOLERANCE = 0.5  # where a fit is to follow
-
-
-def reach(beta: float, share: float = 1e-3) -> float:
-    """The distance beyond which lies only `share` of the probability Phi(-beta)."""
-    return float(-ndtri_exp(log_ndtr(-beta) + np.log(share))) if math.isfinite(beta) else _BLIND_REACH
 
 
 @dataclass
@@ -47,7 +41,7 @@ class Search:
         """Find a root on a line through the origin, wherever it is."""
         yield from follow(axis, 0.0, math.nan, _FURTHEST)
         if not axis.brackets():
-            yield from scan(axis, _BLIND_REACH)
+            yield from scan(axis, BLIND_REACH)
             yield from follow(axis, 0.0, math.nan, _FURTHEST)
         yield from refine(axis, _ROUGH_TOLERANCE if self.polynomial else TOLERANCE)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from reliab.methods.base import Space
-from reliab.methods.design.densities import across, around, gap, height
-from reliab.methods.design.finder import Finder
+from reliab.methods.design_points.densities import across, around, gap, height
+from reliab.methods.design_points.finder import Finder
 from reliab.methods.surrogate.guide import Guide, Pool, Work, tamed
 from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Gaussian

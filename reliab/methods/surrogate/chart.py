@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from reliab.methods.base import Space
-from reliab.methods.lines.search import reach
 from reliab.methods.surrogate import leads
 from reliab.methods.surrogate.guide import Guide, Pool, Work, tamed, typical_size
 from reliab.numerics.arrays import Array, length
 from reliab.numerics.chi import far_probes
 from reliab.numerics.densities import VMFN, Density, Mixture, Radial, Sphere
+from reliab.numerics.gaussian_process import GaussianProcess
 from reliab.numerics.mixtures import Fit, fit_mixture
-from reliab.numerics.process import Process
+from reliab.numerics.normal import reach
 from reliab.numerics.weights import normalised, temper
 
 _RADII = (4.5, 6.5, 9.0, 12.0)  # of the first designs, until one finds failure
@@ -33,7 +33,7 @@ class Chart(Guide):
         self._mildness, self._compared = 1.0, 0
         self._density: Density | None = None
         self._fit: Fit | None = None
-        self._infinite: dict[float, Process] = {}
+        self._infinite: dict[float, GaussianProcess] = {}
 
     def start(self, width: int) -> Work[bool]:
         for radius in _RADII:
@@ -113,7 +113,7 @@ class Chart(Guide):
         rows, misfits = self._latest(self._fitted()), {}
         for self._mildness in (1.0, 100.0):
             y = self.g[rows] / self._size / self._mildness
-            process = Process(self.u[rows], self._targets(self.u[rows], self.g[rows]), self.process)
+            process = GaussianProcess(self.u[rows], self._targets(self.u[rows], self.g[rows]), self.process)
             misfits[self._mildness] = process.misfit + np.log1p(y**2).sum() + 10 * (self._mildness > 1)
         self._mildness = min(misfits, key=misfits.__getitem__)
 
@@ -129,7 +129,7 @@ class Chart(Guide):
             if (self.g == value).any() and np.isfinite(self.g).sum() > 3:
                 rows = self._latest(np.arange(len(self.g)))
                 y = np.where(self.g[rows] == value, -1.0, 1.0)
-                self._infinite[value] = Process(self.u[rows], y, self._infinite.get(value))
+                self._infinite[value] = GaussianProcess(self.u[rows], y, self._infinite.get(value))
 
     @property
     def scattered(self) -> bool:
@@ -199,7 +199,7 @@ class Chart(Guide):
         return pool
 
 
-def _design_points(process: Process, u: Array) -> Array:
+def _design_points(process: GaussianProcess, u: Array) -> Array:
     """Where damped HL-RF on the process's mean leads from these points, a little inside the failure domain."""
     for _ in range(14):
         mean, gradients = process.slopes(u)

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from reliab.methods.base import Request, Space
 from reliab.numerics.arrays import Array
-from reliab.numerics.process import Process
+from reliab.numerics.gaussian_process import GaussianProcess
 
 T = TypeVar("T")
 Work: TypeAlias = Generator[Any, Array, T]
@@ -45,7 +45,7 @@ class Guide(ABC):
         self._scales: Array | None = None
         self.u, self.g = np.empty((0, space.dim)), np.empty(0)
         self.calls = 0
-        self.process: Process | None = None
+        self.process: GaussianProcess | None = None
 
     def call(self, u: Array, keep: bool = True) -> Work[Array]:
         values = yield Request(u, "components") if self._system else u
@@ -65,7 +65,9 @@ class Guide(ABC):
 
     def fit(self) -> None:
         rows = self._latest(self._fitted())
-        self.process = Process(self.features(self.u[rows]), self._targets(self.u[rows], self.g[rows]), self.process)
+        self.process = GaussianProcess(
+            self.features(self.u[rows]), self._targets(self.u[rows], self.g[rows]), self.process
+        )
 
     @property
     def scattered(self) -> bool:

@@ -1,0 +1,1 @@
+"""Subset simulation. Its levels, which other families use too, are in `numerics/estimation`."""

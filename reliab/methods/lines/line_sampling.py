@@ -1,0 +1,242 @@
+"""Line sampling, advanced line sampling and combination line sampling.
+
+Papaioannou and Straub (2021), Combination line sampling for structural reliability analysis, Structural
+Safety 88. Equation numbers and Algorithm 1 are theirs. The centre of mass and the interpolation through two or
+three points are from Zio and Pedroni (2009).
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from reliab.errors import InputError
+from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Failing, Method, Space
+from reliab.methods.design_points.finder import Finder
+from reliab.methods.lines.batches import solve
+from reliab.methods.lines.center import center_of_mass_axis
+from reliab.methods.lines.checks import find_further_roots, measure_interpolation, probability_elsewhere
+from reliab.methods.lines.direction import Direction, axis_along, gradient_axis
+from reliab.methods.lines.estimator import combine, failing_points
+from reliab.methods.lines.search import Search
+from reliab.numerics.arrays import Array
+from reliab.numerics.line import Line
+from reliab.numerics.roots import TOLERANCE
+from reliab.numerics.steps import Steps
+from reliab.validation import Count, Number, Several
+
+_WIDEST = 1000  # lines in a batch where the width is free
+_ORDERED_GROUP = 10
+_WELL_SAMPLED = 5  # lines that a region must expect, for their scatter to account for it
+
+
+@dataclass(frozen=True, kw_only=True)
+class LS(Method):
+    """Line sampling along one fixed direction (Eq. 5).
+
+    Args:
+        samples: The number of lines.
+        direction: The first direction: "gradient", "design_point", "center_of_mass", or a vector in standard
+            normal space.
+        chain_samples: The Markov chain steps in the failure domain that find its centre of mass.
+        search: "root" follows g to its root, "scan" searches every line from end to end, "fit" fits a
+            polynomial, and "two_point" and "three_point" interpolate. "auto" is "fit" for a stochastic model,
+            and otherwise "root".
+        fit_points: The model calls of one fit.
+        fit_degree: The degree of its polynomial.
+        width: How many lines advance at once. By default all for `LS`, and one, as in the paper, where the
+            direction adapts or lines are `ordered`.
+        ordered: Take lines in order of nearness, and start each search at its neighbour's root.
+        checks: Spend a few calls looking for further roots and for a second failure region.
+    """
+
+    samples: Several = 50
+    direction: Literal["gradient", "design_point", "center_of_mass"] | tuple[Number, ...] = "gradient"
+    chain_samples: Count | None = None
+    search: Literal["auto", "root", "scan", "fit", "two_point", "three_point"] = "auto"
+    fit_points: Several = 5
+    fit_degree: Count = 2
+    width: Count | None = None
+    ordered: bool = False
+    checks: bool = True
+
+    name = "ls"
+    adaptive: ClassVar[bool] = False
+    few_variables = True
+    dims = {  # noqa: RUF012
+        "directions": ("direction", "input"),
+        "direction_distance": ("direction",),
+        "direction_lines": ("direction",),
+        "direction_weight": ("direction",),
+        "line_distance": ("line",),
+        "line_roots": ("line",),
+        "line_pf": ("line",),
+        "history_pf": ("line",),
+        "history_cov": ("line",),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.fit_points < self.fit_degree + 3:
+            raise InputError(f"must be at least {self.fit_degree + 3}, to tell noise from misfit.", ("fit_points",))
+        if not any(self.direction):
+            raise InputError("must not be zero.", ("direction",))
+
+    def check(self, space: Space) -> None:
+        if not isinstance(self.direction, str) and len(self.direction) != space.dim:
+            raise InputError(f"has {len(self.direction)} entries, for {space.dim} variables.", ("direction",))
+
+    def run(self, space: Space, rng: np.random.Generator) -> Asking:
+        fitted = self.search == "fit" or (self.search == "auto" and space.noisy)
+        search = Search(
+            polynomial=(self.fit_points, self.fit_degree) if fitted else None,
+            points={"two_point": 2, "three_point": 3}.get(self.search),
+            scan_all=self.search == "scan",
+            noisy=fitted or space.noisy,
+            automatic=self.search == "auto",
+        )
+        width = self.width or (1 if self.adaptive or self.ordered else _WIDEST)
+        # Lines are ordered within a group that keeps one direction. An order that spanned a change of
+        # direction would hand each direction a selected part of the sample, and bias its estimate.
+        group = max(width, _ORDERED_GROUP if self.adaptive else _WIDEST) if self.ordered else width
+
+        # Algorithm 1
+        at_origin = float((yield np.zeros((1, space.dim)))[0])
+        axis, elsewhere = yield from self._first_axis(space, at_origin, search, rng)
+        directions = [Direction.of(axis)]
+        if space.dim == 1 and not space.noisy:
+            directions[0].lines = [axis] * self.samples  # there is no other line
+        with suppress(BudgetExhausted):
+            for done in range(len(directions[0].lines), self.samples, group):
+                current = directions[-1]
+                u = rng.standard_normal((min(group, self.samples - done), space.dim))
+                lines = [current.line_through(point) for point in u]
+                yield from solve(lines, current, search, width, self.ordered)
+                if self.adaptive and (closer := _closer_direction(lines, current, at_origin <= 0)):
+                    directions.append(closer)
+
+            if self.checks and (beta := self._estimate(directions).beta) < math.inf:
+                with suppress(CallFailed):
+                    lines = [line for direction in directions for line in direction.lines]
+                    yield from measure_interpolation(lines)
+                    yield from find_further_roots(lines, search, beta)
+                    aside = yield from probability_elsewhere(directions[-1].alpha, beta, at_origin, rng)
+                    elsewhere = max(elsewhere, aside)
+        return self._judge(self._estimate(directions), search, elsewhere, space)
+
+    def _first_axis(
+        self, space: Space, at_origin: float, search: Search, rng: np.random.Generator
+    ) -> Steps[tuple[Line, float]]:
+        """The line through the origin along alpha_1, searched in full; and any probability seen elsewhere."""
+        axis, elsewhere = None, 0.0
+        if self.direction == "center_of_mass":
+            axis = yield from center_of_mass_axis(
+                space.dim, self.chain_samples or min(max(500, 50 * space.dim), 10_000), at_origin, search, rng
+            )
+        elif self.direction == "design_point":
+            yield from (finder := Finder(space, rng, self.checks)).run()
+            for point in finder.points[:1]:
+                axis = yield from axis_along(-point.alpha if at_origin <= 0 else point.alpha, at_origin, search)
+            # Lines meet a region behind them, but hardly one to their side.
+            aside = [other.beta for other in finder.points if abs(other.alpha @ finder.points[0].alpha) < 0.7]
+            elsewhere = float(np.exp(log_ndtr(-np.array(aside))).sum()) * (at_origin > 0)
+        elif not isinstance(self.direction, str):
+            axis = yield from axis_along(np.array(self.direction), at_origin, search)
+        if axis is None:
+            affordable = 1 < space.dim <= 2 * self.samples
+            axis = yield from gradient_axis(space.dim, at_origin, search, second_look=affordable)
+        yield from search.survey(axis)
+        return axis, elsewhere
+
+    def _judge(self, estimate: Estimate, search: Search, elsewhere: float, space: Space) -> Estimate:
+        """The estimate, with what the search and the checks have against it."""
+        if search.too_noisy:
+            estimate = estimate.not_converged(
+                "g is too noisy for this line search, so pf may be too low. "
+                "Make what is random in the model an input, or use another method."
+            )
+        elif space.noisy and search.noise < 1e-9 and estimate.pf > 0:
+            note = "The model takes a seed but showed no noise. Line sampling misses randomness that acts rarely."
+            estimate = replace(estimate, warnings=(*estimate.warnings, note))
+        if 0 < elsewhere * self.samples < _WELL_SAMPLED:
+            estimate = replace(estimate, interval=(estimate.interval[0], min(1.0, estimate.interval[1] + elsewhere)))
+            if elsewhere > max(estimate.cov, 0.02) * estimate.pf:
+                estimate = estimate.not_converged(
+                    f"g also fails at right angles to the direction, with a probability of about {elsewhere:.1g} that "
+                    "lines seldom meet. The direction is poor, or there is a second failure region: try another method."
+                )
+        return estimate
+
+    def _log_weights(self, counts: Array, distances: Array) -> Array:
+        """The weight of each direction's estimate, up to a factor."""
+        return np.asarray(np.log(counts))  # Eq. 11
+
+    def _estimate(self, directions: list[Direction]) -> Estimate:
+        used = [direction for direction in directions if direction.lines]
+        if not used:
+            return Estimate()
+        lines = [line for direction in used for line in direction.lines]
+        counts, distances = np.array([len(d.lines) for d in used]), np.array([d.root for d in used])
+        log_weights = self._log_weights(counts, np.abs(distances))
+        log_weights -= logsumexp(log_weights)
+        of_lines = np.repeat(log_weights - np.log(counts), counts)
+        estimate, p = combine(lines, of_lines)  # Eqs. 10 and 12
+        with np.errstate(invalid="ignore", divide="ignore"):
+            weights, ratios = np.exp(of_lines), p / p.max()
+            mean = np.cumsum(weights * ratios) / np.cumsum(weights)
+            squares = [np.cumsum(weights**2 * ratios**power) for power in (2, 1, 0)]
+            cov = np.sqrt(np.abs(squares[0] - 2 * mean * squares[1] + mean**2 * squares[2])) / np.cumsum(
+                weights * ratios
+            )
+            history = np.cumsum(weights * p) / np.cumsum(weights)
+            failing = Failing(failing_points(lines), of_lines + np.log(p), np.array([line.direction for line in lines]))
+        details = {
+            "directions": np.array([direction.alpha for direction in used]),
+            "direction_distance": distances,
+            "direction_lines": counts,
+            "direction_weight": np.exp(log_weights),
+            "line_distance": np.array([root.t if (root := line.nearest()) else math.inf for line in lines]),
+            "line_roots": np.array([len(line.roots) for line in lines]),
+            "line_pf": p,
+            "history_pf": history,
+            "history_cov": cov,
+            "failing": failing,
+        }
+        return replace(estimate, details=details)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ALS(LS):
+    """Advanced line sampling: turns towards each closer failure point that it finds (Eq. 9). Settings as `LS`."""
+
+    name = "als"
+    adaptive = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class CLS(ALS):
+    """Combination line sampling: `ALS` with more weight on the better directions (Eq. 12). Settings as `LS`."""
+
+    name = "cls"
+
+    def _log_weights(self, counts: Array, distances: Array) -> Array:
+        if np.isinf(distances).all():  # Eq. 20 is 0 / 0
+            return super()._log_weights(counts, distances)
+        return np.asarray(np.log(counts) + log_ndtr(-distances))  # Eq. 20
+
+
+def _closer_direction(lines: list[Line], current: Direction, origin_fails: bool) -> Direction | None:
+    """Eq. 8: towards the lines' closest point on the limit state, if that beats the current direction's."""
+    found = [(line.point(root.t), root) for line in lines if (root := line.nearest())]
+    if not found:
+        return None
+    point, root = min(found, key=lambda item: item[0] @ item[0])
+    c = float(np.linalg.norm(point))
+    # A gain within the root finder's error would turn a perfect direction for nothing.
+    if not 0 < c < abs(current.root) - min(abs(current.error) + abs(root.error), TOLERANCE) - 1e-9:
+        return None
+    sign = -1 if origin_fails else 1  # the direction always leads from safe to failed
+    return Direction(sign * point / c, sign * c, root.error, -abs(root.slope))

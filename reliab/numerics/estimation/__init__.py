@@ -1,0 +1,1 @@
+"""The estimators and checks that several families of methods share."""

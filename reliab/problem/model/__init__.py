@@ -1,0 +1,1 @@
+"""From the inputs that a model reads to its outputs. This part is expensive and unknown."""

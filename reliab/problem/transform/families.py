@@ -1,0 +1,295 @@
+"""The named distributions, each with its transform in closed form."""
+
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from reliab.errors import InputError, unknown
+from reliab.numerics import normal
+from reliab.numerics.arrays import Array
+from reliab.problem.transform.marginal import Bounds, Marginal, inside
+from reliab.validation import Number, Positive, check
+
+_MOMENTS = (("mean", "std"), ("mean", "cov"))
+_POSITIVE = {"std", "cov", "scale", "shape", "rate", "sigma_log", "a", "b"}
+
+
+class Family(Marginal):
+    """A distribution given by `mean` with `std` or `cov`, or by its native parameters; always by name."""
+
+    native: ClassVar[tuple[tuple[str, ...], ...]] = ()  # the other sets of names that define it
+    optional: ClassVar[tuple[str, ...]] = ()  # names that may join any set
+    positive: ClassVar[bool] = False  # takes positive values only
+
+    def __init__(
+        self,
+        /,
+        *unnamed: float,
+        size: int | None = None,
+        truncate: Bounds | None = None,
+        censor: Bounds | None = None,
+        **parameters: float,
+    ) -> None:
+        self._check_names(list(parameters), bool(unnamed))
+        self._given = {
+            name: check(Positive if name in _POSITIVE else Number, value, name) for name, value in parameters.items()
+        }
+        given = dict(self._given)
+        if "mean" in given and self.positive and given["mean"] <= 0:
+            raise InputError(f"a {self._name} variable needs a positive mean; got {given['mean']:g}.", ("mean",))
+        if "cov" in given:
+            if given["mean"] == 0:
+                raise InputError("a mean of 0 has no coefficient of variation. Give std.", ("cov",))
+            given["std"] = given.pop("cov") * abs(given["mean"])
+        try:
+            self._define(**(self._from_moments(**given) if "std" in given else given))
+        except ArithmeticError:
+            raise InputError(f"these parameters are too extreme for a {self._name} variable.") from None
+        super().__init__(size, truncate, censor)
+
+    @property
+    def _name(self) -> str:
+        return type(self).__name__.lower()
+
+    def _check_names(self, names: list[str], unnamed: bool) -> None:
+        choices = _MOMENTS + self.native
+        known = dict.fromkeys(sum(choices, ()) + self.optional + ("size", "truncate", "censor"))
+        for name in names:
+            if name not in known:
+                raise InputError(unknown(f"{self._name} parameter", name, known), (name,))
+        if unnamed or not any(set(names) - set(self.optional) == set(choice) for choice in choices):
+            ways = "; or ".join(" and ".join(choice) for choice in choices)
+            got = "values without names" if unnamed else ", ".join(names) or "nothing"
+            raise InputError(f"a {self._name} variable takes {ways}. Got {got}.")
+
+    @abstractmethod
+    def _from_moments(self, mean: float, std: float) -> dict[str, float]:
+        """The native parameters that give these moments."""
+
+    @abstractmethod
+    def _define(self, *args: Any, **kwargs: Any) -> None:
+        """Keep the native parameters."""
+
+    def _describe(self) -> dict[str, Any]:
+        return {"distribution": self._name, **self._given}
+
+    def _varied(self, mean_by: float, std_by: float) -> Marginal:
+        """Within its family."""
+        mean, std = self._moments(cut=False)
+        kept: dict[str, Any] = {
+            name: self._given[name] for name in self.optional if name in self._given and name != "loc"
+        }
+        return type(self)(mean=mean + mean_by, std=std + std_by, **kept, **self._cut_options())
+
+
+def _log_minus_log_cdf(u: Array) -> Array:
+    """log(-log Phi(u)), where Phi(u) rounds to 1 too."""
+    return np.asarray(np.log(-special.log_ndtr(np.minimum(u, normal.U_MAX))))
+
+
+def _check_range(lower: float, upper: float) -> None:
+    if not lower < upper:
+        raise InputError(f"lower must be below upper; got {lower:g} and {upper:g}.")
+
+
+class Normal(Family):
+    """`Normal(mean=, std= or cov=)` or `Normal(loc=, scale=)`."""
+
+    native = (("loc", "scale"),)
+
+    def _from_moments(self, mean: float, std: float) -> dict[str, float]:
+        return {"loc": mean, "scale": std}
+
+    def _define(self, loc: float, scale: float) -> None:
+        self._loc, self._scale = loc, scale
+
+    def _from_normal(self, u: Array) -> Array:
+        return self._loc + self._scale * u
+
+    def _to_normal(self, x: Array) -> Array:
+        return (x - self._loc) / self._scale
+
+    def _is_standard(self) -> bool:
+        return (self._loc, self._scale, self._cut) == (0, 1, None)
+
+
+class Lognormal(Family):
+    """`Lognormal(mean=, std= or cov=)` of the variable, or `Lognormal(mu_log=, sigma_log=)` of its log."""
+
+    native = (("mu_log", "sigma_log"),)
+    positive = True
+
+    def _from_moments(self, mean: float, std: float) -> dict[str, float]:
+        variance = math.log1p((std / mean) ** 2)
+        return {"mu_log": math.log(mean) - variance / 2, "sigma_log": math.sqrt(variance)}
+
+    def _define(self, mu_log: float, sigma_log: float) -> None:
+        if not abs(mu_log) + 5 * sigma_log < 700:
+            raise InputError("mu_log and sigma_log describe the logarithm, and overflow. Give mean and std.")
+        self._mu, self._sigma = mu_log, sigma_log
+
+    def _from_normal(self, u: Array) -> Array:
+        return np.exp(self._mu + self._sigma * u)
+
+    def _to_normal(self, x: Array) -> Array:
+        return np.asarray((np.log(np.maximum(x, 0)) - self._mu) / self._sigma)
+
+
+class Gumbel(Family):
+    """The Gumbel distribution of maxima: `Gumbel(mean=, std= or cov=)` or `Gumbel(loc=, scale=)`."""
+
+    native = (("loc", "scale"),)
+
+    def _from_moments(self, mean: float, std: float) -> dict[str, float]:
+        scale = std * math.sqrt(6) / math.pi
+        return {"loc": mean - np.euler_gamma * scale, "scale": scale}
+
+    def _define(self, loc: float, scale: float) -> None:
+        self._loc, self._scale = loc, scale
+
+    def _from_normal(self, u: Array) -> Array:
+        return self._loc - self._scale * _log_minus_log_cdf(u)
+
+    def _to_normal(self, x: Array) -> Array:
+        return np.asarray(special.ndtri_exp(-np.exp((self._loc - x) / self._scale)))
+
+
+class Weibull(Family):
+    """The two-parameter Weibull distribution: `Weibull(mean=, std= or cov=)` or `Weibull(shape=, scale=)`."""
+
+    native = (("shape", "scale"),)
+    positive = True
+
+    def _from_moments(self, mean: float, std: float) -> dict[str, float]:
+        from scipy.optimize import brentq
+
+        def mismatch(inverse: float) -> float:
+            return math.lgamma(1 + 2 * inverse) - 2 * math.lgamma(1 + inverse) - math.log1p((std / mean) ** 2)
+
+        if not 1e-5 <= std / mean <= 1e5:
+            raise InputError("a weibull variable needs std / mean between 1e-5 and 1e5.")
+        inverse = brentq(mismatch, 1e-6, 50, xtol=1e-16)
+        return {"shape": 1 / inverse, "scale": mean / math.gamma(1 + inverse)}
+
+    def _define(self, shape: float, scale: float) -> None:
+        self._shape, self._scale = shape, scale
+
+    def _from_normal(self, u: Array) -> Array:
+        return self._scale * np.exp(_log_minus_log_cdf(-u) / self._shape)
+
+    def _to_normal(self, x: Array) -> Array:
+        return np.asarray(-special.ndtri_exp(-((np.maximum(x, 0) / self._scale) ** self._shape)))
+
+
+class Gamma(Family):
+    """`Gamma(mean=, std= or cov=)` or `Gamma(shape=, scale= or rate=)`."""
+
+    native = (("shape", "scale"), ("shape", "rate"))
+    positive = True
+
+    def _from_moments(self, mean: float, std: float) -> dict[str, float]:
+        return {"shape": (mean / std) ** 2, "scale": std**2 / mean}
+
+    def _define(self, shape: float, scale: float = 1, rate: float = 1) -> None:
+        self._shape, self._scale = shape, scale / rate
+
+    def _from_normal(self, u: Array) -> Array:
+        k = self._shape
+        return self._scale * normal.quantile(
+            u, lambda p: special.gammaincinv(k, p), lambda p: special.gammainccinv(k, p)
+        )
+
+    def _to_normal(self, x: Array) -> Array:
+        y = np.maximum(x, 0) / self._scale
+        return normal.score(special.gammainc(self._shape, y), special.gammaincc(self._shape, y))
+
+
+class Exponential(Family):
+    """`Exponential(mean= or rate= or scale=)` starts at 0; with `std` or `cov` it starts at mean - std."""
+
+    native = (("mean",), ("rate",), ("scale",), ("loc", "scale"), ("loc", "rate"))
+
+    def _from_moments(self, mean: float, std: float) -> dict[str, float]:
+        return {"loc": mean - std, "scale": std}
+
+    def _define(self, loc: float = 0, scale: float = 1, rate: float = 1, mean: float = 1) -> None:
+        self._loc, self._scale = loc, check(Positive, mean, "mean") * scale / rate
+
+    def _from_normal(self, u: Array) -> Array:
+        return np.asarray(self._loc - self._scale * special.log_ndtr(-u))
+
+    def _to_normal(self, x: Array) -> Array:
+        return np.asarray(-special.ndtri_exp(np.minimum(self._loc - x, 0) / self._scale))
+
+
+class Uniform(Family):
+    """`Uniform(mean=, std= or cov=)` or `Uniform(lower=, upper=)`."""
+
+    native = (("lower", "upper"),)
+
+    def _from_moments(self, mean: float, std: float) -> dict[str, float]:
+        return {"lower": mean - math.sqrt(3) * std, "upper": mean + math.sqrt(3) * std}
+
+    def _define(self, lower: float, upper: float) -> None:
+        _check_range(lower, upper)
+        self._lower, self._upper = lower, upper
+
+    def _from_normal(self, u: Array) -> Array:
+        inset = (self._upper - self._lower) * special.ndtr(-np.abs(u))
+        return inside(np.where(u > 0, self._upper - inset, self._lower + inset), self._lower, self._upper)
+
+    def _to_normal(self, x: Array) -> Array:
+        x, width = np.clip(x, self._lower, self._upper), self._upper - self._lower
+        return normal.score((x - self._lower) / width, (self._upper - x) / width)
+
+
+class Beta(Family):
+    """`Beta(mean=, std= or cov=)` or `Beta(a=, b=)`, between `lower` (default 0) and `upper` (default 1)."""
+
+    native = (("a", "b"),)
+    optional = ("lower", "upper")
+
+    def _from_moments(self, mean: float, std: float, lower: float = 0, upper: float = 1) -> dict[str, float]:
+        _check_range(lower, upper)
+        if not lower < mean < upper:
+            raise InputError(f"must lie between lower ({lower:g}) and upper ({upper:g}); got {mean:g}.", ("mean",))
+        most = math.sqrt((mean - lower) * (upper - mean))
+        if std >= most:
+            raise InputError(f"a beta variable with this mean and these bounds needs a std below {most:g}.")
+        total, share = (most / std) ** 2 - 1, (mean - lower) / (upper - lower)
+        return {"a": share * total, "b": (1 - share) * total, "lower": lower, "upper": upper}
+
+    def _define(self, a: float, b: float, lower: float = 0, upper: float = 1) -> None:
+        _check_range(lower, upper)
+        self._a, self._b, self._lower, self._upper = a, b, lower, upper
+
+    def _from_normal(self, u: Array) -> Array:
+        a, b, width = self._a, self._b, self._upper - self._lower
+        x = normal.quantile(
+            u,
+            lambda p: self._lower + width * _beta_quantile(a, b, p),
+            lambda p: self._upper - width * _beta_quantile(b, a, p),
+        )
+        return inside(x, self._lower, self._upper)
+
+    def _to_normal(self, x: Array) -> Array:
+        x, width = np.clip(x, self._lower, self._upper), self._upper - self._lower
+        return normal.score(
+            special.betainc(self._a, self._b, (x - self._lower) / width),
+            special.betainc(self._b, self._a, (self._upper - x) / width),
+        )
+
+
+def _beta_quantile(a: float, b: float, p: Array) -> Array:
+    # Near 0, where betaincinv can give NaN, the leading term of the CDF is exact to rounding.
+    leading = np.exp((np.log(p) + math.log(a) + special.betaln(a, b)) / a)
+    return np.asarray(np.where(leading * (1 + b) < 1e-12, leading, special.betaincinv(a, b, p)))
+
+
+FAMILIES: dict[str, type[Family]] = {
+    family.__name__.lower(): family
+    for family in (Normal, Lognormal, Gumbel, Weibull, Gamma, Exponential, Uniform, Beta)
+}
