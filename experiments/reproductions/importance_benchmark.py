@@ -1,4 +1,6 @@
-"""The benchmark of Engelund and Rackwitz (1993), from the experiment importance_benchmark.
+"""The benchmark of Engelund and Rackwitz (1993).
+
+    reliab experiment=importance_benchmark && python experiments/reproductions/importance_benchmark.py
 
 A cell has the mean over the truth and the CoV, both at N = 500; then the calls to a CoV of 0.1, search included.
 A dagger says that over half of those runs doubted their result.

@@ -1,6 +1,6 @@
 """CPU time of subset simulation beside OpenTURNS', and of SDIS beside subset simulation.
 
-    pip install -e '.[benchmarks]' && python experiments/subset_speed.py
+    pip install -e '.[benchmarks]' && python experiments/benchmarks/subset_speed.py
 
 Each pair alternates in one process, so the ratios hold on a busy machine too.
 """

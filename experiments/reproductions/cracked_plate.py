@@ -1,4 +1,6 @@
-"""Table 2 of Zio and Pedroni (2009), ours / the paper's, from the experiment cracked_plate.
+"""Table 2 of Zio and Pedroni (2009), ours / the paper's.
+
+    reliab experiment=cracked_plate && python experiments/reproductions/cracked_plate.py
 
 The paper gives one run of each method, with that run's own CoV. Ours is the scatter of the runs; for line sampling,
 which has too few for that, it is the mean of their own.

@@ -1,4 +1,6 @@
-"""Tables 2, 3 and 5-7 of Cheng, Papaioannou and Straub, ours / the paper's, from the experiment sdis_tables.
+"""Tables 2, 3 and 5-7 of Cheng, Papaioannou and Straub, ours / the paper's.
+
+    reliab experiment=sdis_tables && python experiments/reproductions/sdis_tables.py
 
 Beside our relative efficiency stands the central 95 % range that 300 runs give, by resampling ours.
 """

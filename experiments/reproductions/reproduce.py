@@ -1,6 +1,6 @@
 """Runs every reproduction of a paper, and prints its table. Further arguments go to reliab, such as cluster=slurm.
 
-python experiments/reproduce.py
+python experiments/reproductions/reproduce.py
 """
 
 import runpy

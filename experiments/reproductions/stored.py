@@ -12,6 +12,8 @@ import reliab
 
 @dataclass(frozen=True)
 class Case:
+    """A case holds the stored runs of one model and method, with their summary."""
+
     model: str
     parameters: dict[str, Any]
     method: dict[str, Any]

@@ -1,6 +1,6 @@
 """The share of 64 slots' time that a whole study spends in its model, beside one run at a time.
 
-    python experiments/cluster_use.py
+    python experiments/benchmarks/cluster_use.py
 
 The model sleeps for a lognormal time of mean 0.5 s and CoV 1. Dask's profiler is off, as on reliab's own clusters.
 """

@@ -1,4 +1,7 @@
-"""Tables 1 and 3-6 of Kanjilal, Papaioannou and Straub (2021), ours / the paper's, from the experiment ceis_tables."""
+"""Tables 1 and 3-6 of Kanjilal, Papaioannou and Straub (2021), ours / the paper's.
+
+reliab experiment=ceis_tables && python experiments/reproductions/ceis_tables.py
+"""
 
 from collections.abc import Iterator
 from typing import Any

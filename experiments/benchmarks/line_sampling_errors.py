@@ -1,6 +1,6 @@
 """Whether line sampling's error estimates hold, on problems with exact answers, at default settings.
 
-python experiments/line_sampling_errors.py
+python experiments/benchmarks/line_sampling_errors.py
 """
 
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """Tables 1-3 of Papaioannou and Straub (2021), ours beside the paper's, from the experiments cls_table1 to 3.
 
+    for n in 1 2 3; do reliab experiment=cls_table$n; done && python experiments/reproductions/cls_tables.py
+
 Beside each of our figures stands the central 95 % range that a study of the paper's size gives, by resampling our runs.
 The paper's figure agrees within sampling error if it lies there, give or take its rounding.
 """

@@ -1,6 +1,6 @@
 """The memory and time of the driver, which holds the scheduler, over 100,000 journalled calls.
 
-    python experiments/long_study.py
+    python experiments/benchmarks/long_study.py
 
 There are more slots than the driver can feed, so its own cost sets the pace.
 """

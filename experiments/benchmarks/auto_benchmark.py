@@ -1,6 +1,6 @@
 """`auto` beside OpenTURNS and the project's other methods, on generated and built-in problems.
 
-    pip install -e '.[benchmarks]' && python experiments/auto_benchmark.py [FIRST_SEED]
+    pip install -e '.[benchmarks]' && python experiments/benchmarks/auto_benchmark.py [FIRST_SEED]
 
 Cost is calls x max(1, (relative RMSE / 0.1)^2). A run that gives no number counts as an estimate of 0. Seeds under
 1,000 were used in development.
@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 import openturns as ot
 from families import NAMES, problem
-from stored import header, row
 
 import reliab
 from reliab.engine.case import Case
@@ -132,6 +131,16 @@ def cost(runs: list[Run]) -> float:
 
 def geometric(values: list[float]) -> float:
     return float(np.exp(np.mean(np.log(values))))
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |")
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
 
 
 def main(first: int) -> None:

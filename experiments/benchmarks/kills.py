@@ -1,6 +1,6 @@
 """A study whose driver is killed at 20 random moments, and its workers throughout, beside an unbroken one.
 
-python experiments/kills.py
+python experiments/benchmarks/kills.py
 """
 
 import random
