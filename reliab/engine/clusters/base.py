@@ -16,19 +16,26 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Workers:
+    """A cluster that has started hands these to the study."""
+
     client: "Client | None"  # None to work in this process
     tend: Callable[[], None] = lambda: None  # called often; raises if the cluster cannot go on
 
 
 class Cluster(ABC):
+    """A cluster says where the model calls of a study run. `registry.py` lists the kinds by name."""
+
     def check(self, case: Case) -> None:  # noqa: B027
         """Raise `InputError` if the case cannot run here."""
 
     @abstractmethod
-    def start(self, case: Case) -> AbstractContextManager[Workers]: ...
+    def start(self, case: Case) -> AbstractContextManager[Workers]:
+        """Provide the workers for the length of a `with` block."""
 
 
 class OnThisMachine(Cluster):
+    """Its calls run on this machine, so a missing solver can be noticed before the study starts."""
+
     def check(self, case: Case) -> None:
         if case.program:
             case.program.check_installed()
@@ -36,6 +43,8 @@ class OnThisMachine(Cluster):
 
 @dataclass(frozen=True, kw_only=True)
 class Serial(Settings, OnThisMachine):
+    """This cluster makes one call at a time, in the study's own process."""
+
     @contextmanager
     def start(self, case: Case) -> Iterator[Workers]:
         yield Workers(None)
@@ -43,7 +52,7 @@ class Serial(Settings, OnThisMachine):
 
 @dataclass(frozen=True)
 class Given(Cluster):
-    """The caller's own client, or none."""
+    """This cluster is the caller's own Dask client, or this process if there is none."""
 
     client: "Client | None"
 

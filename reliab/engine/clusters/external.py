@@ -14,9 +14,13 @@ from reliab.errors import InputError
 from reliab.paths import expanded
 from reliab.validation import Positive, Settings
 
+_CAUSE_CHARACTERS = 200  # of Dask's own error, quoted in ours
+
 
 @dataclass(frozen=True, kw_only=True)
 class External(Settings, Cluster):
+    """This cluster connects to a running Dask scheduler, and leaves it running."""
+
     address: str | None = None
     scheduler_file: str | None = None
     tls_ca_file: str | None = None
@@ -31,10 +35,12 @@ class External(Settings, Cluster):
         if (self.tls_ca_file is None) != (self.tls_cert is None) or (self.tls_key and not self.tls_cert):
             raise InputError("TLS needs both cluster.tls_ca_file and cluster.tls_cert.")
         for key in ("scheduler_file", "tls_ca_file", "tls_cert", "tls_key"):
-            if (name := getattr(self, key)) is not None:
-                if not expanded(name).is_file():
-                    raise InputError(f"there is no file {name}.", (key,))
-                object.__setattr__(self, key, str(expanded(name)))
+            name = getattr(self, key)
+            if name is None:
+                continue
+            if not expanded(name).is_file():
+                raise InputError(f"there is no file {name}.", (key,))
+            object.__setattr__(self, key, str(expanded(name)))
 
     def _address(self) -> str:
         if self.scheduler_file is None:
@@ -49,7 +55,8 @@ class External(Settings, Cluster):
         from distributed import Client, Security
 
         quieten_dask()
-        address, security = self._address(), None
+        address = self._address()
+        security = None
         if self.tls_cert:
             address = address if "://" in address else f"tls://{address}"
             files = {"tls_ca_file": self.tls_ca_file, "tls_client_cert": self.tls_cert, "tls_client_key": self.tls_key}
@@ -59,7 +66,7 @@ class External(Settings, Cluster):
                 warnings.simplefilter("always")
                 client = Client(address, security=security, timeout=self.timeout, set_as_default=False)
         except Exception as error:
-            cause = " ".join(str(error.__cause__ or error).split())[:200]
+            cause = " ".join(str(error.__cause__ or error).split())[:_CAUSE_CHARACTERS]
             raise InputError(
                 f"cannot reach a Dask scheduler at {address} ({cause}). Check the address, and the cluster.tls_ files."
             ) from None

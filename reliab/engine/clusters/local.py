@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Local(Settings, OnThisMachine):
+    """This cluster starts Dask worker processes on this machine, and stops them after the study."""
+
     workers: Count | None = None  # calls at a time; by default as many as the cores allow
     dashboard: str | int | None = None
 

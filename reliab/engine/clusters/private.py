@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from distributed import LocalCluster
 
 LOOPBACK = "127.0.0.1"
+_HIGHEST_PORT = 65535
 
 WORKER_SETTINGS = {
     "distributed.worker.daemon": False,  # a model may start processes of its own
@@ -43,11 +44,11 @@ def quieten_dask() -> None:
 
 
 def dashboard_address(given: str | int | None) -> str | None:
-    """A port alone is on loopback."""
+    """The setting as host:port. A port alone is on loopback."""
     if given is None:
         return None
     found = re.fullmatch(r"(?:(.*):)?([0-9]{1,5})", str(given))
-    if not found or int(found[2]) > 65535:
+    if not found or int(found[2]) > _HIGHEST_PORT:
         raise InputError(f"must be a port, or host:port; got {given!r}.", ("dashboard",))
     if not find_spec("bokeh"):
         raise InputError("needs bokeh: pip install bokeh.", ("dashboard",))
@@ -56,6 +57,7 @@ def dashboard_address(given: str | int | None) -> str | None:
 
 @contextmanager
 def private_cluster(workers: int, host: str, dashboard: str | None, threads: int = 1) -> Iterator["LocalCluster"]:
+    """A scheduler on `host`, with temporary TLS credentials and this many local worker processes."""
     import dask.config
     from distributed import LocalCluster, Security
 
@@ -66,7 +68,7 @@ def private_cluster(workers: int, host: str, dashboard: str | None, threads: int
     with ExitStack() as stack:
         scratch = stack.enter_context(TemporaryDirectory(prefix="reliab-", ignore_cleanup_errors=True))
         stack.enter_context(dask.config.set({**settings, "temporary-directory": scratch}))
-        with _deaf_children():
+        with _children_without_ctrl_c():
             try:
                 cluster = LocalCluster(
                     n_workers=workers,
@@ -91,7 +93,7 @@ def private_cluster(workers: int, host: str, dashboard: str | None, threads: int
 
 
 @contextmanager
-def _deaf_children() -> Iterator[None]:
+def _children_without_ctrl_c() -> Iterator[None]:
     """Threads started in this block, and the processes that they ever start, do not get Ctrl-C.
 
     A terminal sends it to the workers too. They would print tracebacks and die before the driver stops them.

@@ -20,9 +20,17 @@ from reliab.engine.clusters.private import LOOPBACK, WORKER_SETTINGS, dashboard_
 from reliab.errors import InputError
 from reliab.validation import Count, Settings
 
+_LEAST_MEMORY_BYTES = 10**8  # no worker fits in less, so the unit was probably left out
+_CONNECT_SECONDS = 60  # a job that starts after its driver has gone ends by itself after this long
+
 
 @dataclass(frozen=True, kw_only=True)
 class Queue(Settings, Cluster):
+    """This cluster runs its workers as batch jobs, which connect to a scheduler on this machine.
+
+    A subclass for a batch system sets `system` and `own_options`, and has dask-jobqueue's name for that system.
+    """
+
     jobs: Count = 4  # kept in the queue or running
     cores: Count | None = None  # of a job; by default those of one call
     memory: str = "2GB"  # of a job
@@ -48,7 +56,7 @@ class Queue(Settings, Cluster):
         if not re.fullmatch(r"[0-9]+:[0-5][0-9]:[0-5][0-9]", self.walltime) or not self.walltime.strip("0:"):
             raise InputError(f"must be hours:minutes:seconds, such as 48:00:00; got {self.walltime}.", ("walltime",))
         try:
-            if parse_bytes(self.memory) < 10**8:
+            if parse_bytes(self.memory) < _LEAST_MEMORY_BYTES:
                 raise ValueError
         except ValueError:
             raise InputError(f"must be at least 100MB, such as 8GB; got {self.memory}.", ("memory",)) from None
@@ -73,7 +81,7 @@ class Queue(Settings, Cluster):
             raise InputError(str(error), ("cluster", "interface")) from None
 
     @abstractmethod
-    def _own_options(self) -> dict[str, Any]:
+    def own_options(self) -> dict[str, Any]:
         """What this batch system's job class needs beside the common options."""
 
     def script(self, name: str, scheduler: str, folder: Path, call_cores: int) -> str:
@@ -81,19 +89,10 @@ class Queue(Settings, Cluster):
         import dask_jobqueue
 
         cores = self.cores or call_cores
-        # A later option replaces dask-jobqueue's own. One thread a process: a crash then costs one call.
-        options = ["--nthreads", "1", "--memory-limit", "0", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
-        options += ["--protocol", "tls://", "--tls-ca-file", str(folder / "cert.pem")]
-        options += ["--tls-cert", str(folder / "cert.pem"), "--tls-key", str(folder / "key.pem")]
-        if self.interface or not self.host:
-            options += ["--interface", self.interface] if self.interface else ["--host", LOOPBACK]
-        settings = {
-            "DASK_" + key.upper().replace(".", "__").replace("-", "_"): str(value)
-            for key, value in WORKER_SETTINGS.items()
-            if "MALLOC" not in key
-        } | {key.rpartition(".")[2]: str(value) for key, value in WORKER_SETTINGS.items() if "MALLOC" in key}
-        own = self._own_options()
-        job = getattr(dask_jobqueue, f"{type(self).__name__.upper()}Cluster").job_cls(
+        own = self.own_options()
+        own_directives = own.pop("directives")
+        job_class = getattr(dask_jobqueue, f"{type(self).__name__.upper()}Cluster").job_cls
+        job = job_class(
             scheduler=shlex.quote(scheduler),
             name=name,
             job_name="reliab",
@@ -102,18 +101,30 @@ class Queue(Settings, Cluster):
             memory=self.memory,
             queue=self.queue,
             python=shlex.quote(self.python or sys.executable),
-            death_timeout=60,  # a job that starts after its driver has gone ends by itself
-            worker_extra_args=[shlex.quote(option) for option in options],
+            death_timeout=_CONNECT_SECONDS,
+            worker_extra_args=[shlex.quote(option) for option in self._worker_options(folder)],
             # The log is redirected here, since a header cannot hold every path.
             job_script_prologue=[
                 f"exec >{shlex.quote(str(folder / f'{name}.log'))} 2>&1",
-                *(f"export {key}={shlex.quote(value)}" for key, value in settings.items()),
+                *(f"export {key}={shlex.quote(value)}" for key, value in _worker_environment().items()),
                 *self.prologue,
             ],
-            job_extra_directives=[*own.pop("directives"), *self.directives],
+            job_extra_directives=[*own_directives, *self.directives],
             **{"walltime": self.walltime, **own},
         )
         return str(job.job_script())
+
+    def _worker_options(self, folder: Path) -> list[str]:
+        """Options of Dask's worker command. They come after dask-jobqueue's own, and so replace them."""
+        options = ["--nthreads", "1"]  # a crash then costs one call
+        options += ["--memory-limit", "0", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+        options += ["--protocol", "tls://", "--tls-ca-file", str(folder / "cert.pem")]
+        options += ["--tls-cert", str(folder / "cert.pem"), "--tls-key", str(folder / "key.pem")]
+        if self.interface:
+            options += ["--interface", self.interface]
+        elif not self.host:
+            options += ["--host", LOOPBACK]
+        return options
 
     @contextmanager
     def start(self, case: Case) -> Iterator[Workers]:
@@ -143,6 +154,17 @@ class Queue(Settings, Cluster):
                 yield Workers(client, keeper.tend)
             finally:
                 keeper.cancel_all()
+
+
+def _worker_environment() -> dict[str, str]:
+    """`WORKER_SETTINGS` as environment variables. Those of malloc are not Dask's, and keep their own names."""
+    environment = {}
+    for key, value in WORKER_SETTINGS.items():
+        if "MALLOC" in key:
+            environment[key.rpartition(".")[2]] = str(value)
+        else:
+            environment["DASK_" + key.upper().replace(".", "__").replace("-", "_")] = str(value)
+    return environment
 
 
 def _seconds(walltime: str) -> int:
@@ -178,6 +200,8 @@ def _job_folder(parent: Path, credentials: Mapping[str, str]) -> Iterator[Path]:
 
 @dataclass(frozen=True, kw_only=True)
 class Slurm(Queue):
+    """The workers are jobs of Slurm."""
+
     system = BatchSystem(
         submit="sbatch",
         cancel="scancel",
@@ -187,33 +211,40 @@ class Slurm(Queue):
         over=("COMPLETING", "COMPLETED", "CANCELLED", "FAILED", "TIMEOUT", "NODE_FAIL", "PREEMPTED", "OUT_OF_MEMORY"),
     )
 
-    def _own_options(self) -> dict[str, Any]:
+    def own_options(self) -> dict[str, Any]:
         return {"account": self.account, "directives": ["--output=/dev/null"]}
 
 
 @dataclass(frozen=True, kw_only=True)
 class PBS(Queue):
+    """The workers are jobs of PBS."""
+
     system = BatchSystem(
-        submit="qsub", cancel="qdel", list=("qstat",), state_column=4, running=("R",), over=tuple("CEF")
+        submit="qsub", cancel="qdel", list=("qstat",), state_column=4, running=("R",), over=("C", "E", "F")
     )
 
-    def _own_options(self) -> dict[str, Any]:
+    def own_options(self) -> dict[str, Any]:
         return {"account": self.account, "directives": ["-o /dev/null", "-e /dev/null"]}
 
 
 @dataclass(frozen=True, kw_only=True)
 class LSF(Queue):
+    """The workers are jobs of LSF."""
+
     system = BatchSystem(
         submit="bsub", cancel="bkill", list=("bjobs", "-a"), state_column=2, running=("RUN",), over=("DONE", "EXIT")
     )
 
-    def _own_options(self) -> dict[str, Any]:
-        hours, minutes = divmod(-(-_seconds(self.walltime) // 60), 60)  # LSF takes no seconds
+    def own_options(self) -> dict[str, Any]:
+        whole_minutes = (_seconds(self.walltime) + 59) // 60  # rounded up, since LSF takes no seconds
+        hours, minutes = divmod(whole_minutes, 60)
         return {"project": self.account, "walltime": f"{hours}:{minutes:02}", "directives": ["-o /dev/null"]}
 
 
 @dataclass(frozen=True, kw_only=True)
 class SGE(Queue):
+    """The workers are jobs of Grid Engine."""
+
     system = BatchSystem(
         submit="qsub", cancel="qdel", list=("qstat",), state_column=4, running=("r",), over=("Eqw", "dr", "dt")
     )
@@ -224,5 +255,5 @@ class SGE(Queue):
             raise InputError("must ask for the job's cores, such as ['-pe smp 4'].", ("cluster", "directives"))
         super().check(case)
 
-    def _own_options(self) -> dict[str, Any]:
+    def own_options(self) -> dict[str, Any]:
         return {"project": self.account, "directives": ["-o /dev/null", "-S /bin/bash"]}

@@ -58,7 +58,7 @@ def queue(request, tmp_path, monkeypatch):
         (tmp_path / command).write_text(f"#!/bin/sh\ncd {shlex.quote(str(tmp_path))}\n{body}\n")
         (tmp_path / command).chmod(0o700)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    monkeypatch.setattr(keeper, "_LOOK_SECONDS", 0)
+    monkeypatch.setattr(keeper, "POLL_SECONDS", 0)
     workers = []
     jobs = keeper.Keeper(CLUSTERS[request.param].system, 2, lambda name: f"{name}\n", lambda: workers, tmp_path)
 
