@@ -7,9 +7,13 @@ import numpy as np
 from reliab.dynamics.linear import convolve
 from reliab.numerics.arrays import Array
 
+_FFT_ROUNDING = 1e-13  # of a row's largest entry; what is smaller cannot be told from 0
+
 
 @dataclass(frozen=True)
 class Response:
+    """A response maps the load variables to the history h, by convolving them with its kernels."""
+
     kernels: Array  # (load components, steps): the response to a unit value of a component's first variable
     envelope: Array | None = None
 
@@ -27,7 +31,9 @@ class Response:
 
     def std(self) -> Array:
         """|r_k| at every step."""
-        return np.asarray(np.sqrt(variances(np.sum(self.kernels**2, axis=0)[None], self.envelope)[0].clip(0)))
+        squares = np.sum(self.kernels**2, axis=0)
+        variance = variances(squares[None], self.envelope)[0]
+        return np.asarray(np.sqrt(variance.clip(0)))
 
 
 def variances(products: Array, envelope: Array | None) -> Array:
@@ -35,4 +41,5 @@ def variances(products: Array, envelope: Array | None) -> Array:
     if envelope is None:
         return np.cumsum(products, axis=1)
     sums = convolve(envelope**2, products)
-    return np.where(np.abs(sums) < 1e-13 * np.abs(sums).max(axis=1, keepdims=True), 0, sums)  # the FFT's rounding
+    sizes = np.abs(sums)
+    return np.where(sizes < _FFT_ROUNDING * sizes.max(axis=1, keepdims=True), 0, sums)

@@ -16,9 +16,11 @@ from reliab.problem.model.calls import CallError
 SUPPLIED = "impulse_response"
 _MATRICES = ("mass", "damping", "stiffness")
 _KEYS = (*_MATRICES, "force", "response", "velocity")
+_LARGEST_RESPONSE = 1e100  # its square, summed over the steps, must stay finite
 
 
 def response_of(system: Any, load: Excitation) -> Response:
+    """The response to `load` of the mapping that a user's system has returned."""
     with np.errstate(over="ignore", invalid="ignore"):
         if isinstance(system, Mapping) and SUPPLIED in system:
             for key in set(system) & set(_KEYS):
@@ -27,7 +29,7 @@ def response_of(system: Any, load: Excitation) -> Response:
         else:
             a, forces, c = state_space(system, load.components)
             kernels = np.array([impulse_response(*in_series(a, b, c, load), load.step, load.count) for b in forces])
-    if not np.abs(kernels).max() < 1e100:
+    if not np.abs(kernels).max() < _LARGEST_RESPONSE:
         raise CallError("the impulse response overflows or is NaN. Is the system unstable?")
     return Response(load.impulse * kernels, load.envelope)
 
@@ -49,9 +51,12 @@ def state_space(system: Any, components: int = 1) -> tuple[Array, Array, Array]:
         raise BadReturn(f"the system needs three {n} x {n} matrices, and a response of length {n}.")
     if force.shape != (n, components):
         raise BadReturn(f"the system's force needs {n} rows, and a column for each of {components} load component(s).")
-    a, b = np.eye(2 * n, k=n), np.zeros((components, 2 * n))
-    inverse = 1 / mass if n == 1 and mass.all() else np.linalg.inv(mass)
-    a[n:, :n], a[n:, n:], b[:, n:] = -inverse @ stiffness, -inverse @ damping, (inverse @ force).T
+    inverse = 1 / mass if n == 1 and mass.all() else np.linalg.inv(mass)  # a division is quicker
+    a = np.eye(2 * n, k=n)  # z = (x, x')
+    a[n:, :n] = -inverse @ stiffness
+    a[n:, n:] = -inverse @ damping
+    b = np.zeros((components, 2 * n))
+    b[:, n:] = (inverse @ force).T
     return a, b, np.concatenate([response, velocity])
 
 
@@ -65,19 +70,23 @@ def _numbers(system: Mapping[str, Any], key: str, default: Any = None) -> Array:
 
 
 def in_series(a: Array, b: Array, c: Array, load: Excitation) -> tuple[Array, Array, Array]:
-    """The system behind the load's filter."""
+    """A, b and c of the system behind the load's filter. The filter's states come last."""
     if load.filter is None:
         return a, b, c
-    (filter_a, filter_b, filter_c, direct), n = load.filter, len(b)
-    both = np.zeros((n + len(filter_b),) * 2)
-    both[:n, :n], both[:n, n:], both[n:, n:] = a, b[:, None] * filter_c, filter_a
+    filter_a, filter_b, filter_c, direct = load.filter
+    n = len(b)
+    size = n + len(filter_b)
+    both = np.zeros((size, size))
+    both[:n, :n] = a
+    both[:n, n:] = b[:, None] * filter_c
+    both[n:, n:] = filter_a
     return both, np.concatenate([direct * b, filter_b]), np.concatenate([c, 0 * filter_b])
 
 
 def _filtered(kernels: Array, load: Excitation) -> Array:
     """A supplied impulse response behind the load's filter, by the trapezoidal rule."""
     if kernels.shape not in ((load.components, load.count), (load.components * load.count,)):
-        each = f" for each of {load.components} load components" * (load.components > 1)
+        each = f" for each of {load.components} load components" if load.components > 1 else ""
         raise BadReturn(
             f"{SUPPLIED} needs {load.count:,} values{each}, at t = 0, {load.step:g}, ...; got shape {kernels.shape}."
         )
@@ -85,7 +94,6 @@ def _filtered(kernels: Array, load: Excitation) -> Array:
     if load.filter is None:
         return kernels
     a, b, c, direct = load.filter
-    own = impulse_response(a, b, c, load.step, load.count) if len(b) else np.zeros(load.count)
-    return np.asarray(
-        direct * kernels + load.step * (convolve(own, kernels) - (own[0] * kernels + kernels[:, :1] * own) / 2)
-    )
+    of_filter = impulse_response(a, b, c, load.step, load.count) if len(b) else np.zeros(load.count)
+    ends = of_filter[0] * kernels + kernels[:, :1] * of_filter  # the rule gives these two terms half their weight
+    return np.asarray(direct * kernels + load.step * (convolve(of_filter, kernels) - ends / 2))
