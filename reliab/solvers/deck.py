@@ -10,7 +10,9 @@ from reliab.errors import BadReturn, InputError
 from reliab.problem.model.fingerprint import digest
 
 _CARRIED_BYTES = 4_000_000  # a larger file stays where it is, and needs a shared file system
-_NO_PART = re.compile(r"^__pycache__$|^\.git$|\.zarr($|\.)")  # of a deck, though it may lie in its folder
+_NOT_OF_THE_DECK = re.compile(r"^__pycache__$|^\.git$|\.zarr($|\.)")  # though they may lie in its folder
+_PERMISSIONS = 0o777
+_OWNER_READ_WRITE = 0o600  # a solver may rewrite its copy of a read-only file
 
 
 def name_inside(given: str) -> str:
@@ -26,30 +28,35 @@ def expand(folder: Path, given: str) -> Iterator[tuple[str, Path]]:
         yield name_inside(given), source
         return
     for file in sorted(source.rglob("*")):
-        if file.is_file() and not any(map(_NO_PART.search, file.relative_to(source).parts)):
+        if file.is_file() and not any(map(_NOT_OF_THE_DECK.search, file.relative_to(source).parts)):
             yield PurePosixPath(name_inside(given), file.relative_to(source)).as_posix(), file
 
 
 class File:
-    """A file as it was when the model was loaded, so that an edit during a study cannot mix two models."""
+    """This is a file as it was when the model was loaded, so that an edit during a study cannot mix two models."""
 
     def __init__(self, path: Path, carry: bool = False) -> None:
         self._path = path
         try:
-            self._stamp, self._mode = self._now(), path.stat().st_mode & 0o777 | 0o600
-            self.content = path.read_bytes() if carry or self._stamp[0] <= _CARRIED_BYTES else None
+            self._stamp = self._size_and_time()
+            self._mode = (path.stat().st_mode & _PERMISSIONS) | _OWNER_READ_WRITE
+            size, _ = self._stamp
+            self.content = path.read_bytes() if carry or size <= _CARRIED_BYTES else None
             with path.open("rb") as file:
                 self.digest = digest(self.content or hashlib.file_digest(file, "sha256").digest())
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}.") from None
 
-    def _now(self) -> tuple[int, int]:
+    def _size_and_time(self) -> tuple[int, int]:
         status = self._path.stat()
         return status.st_size, int(status.st_mtime)
 
     def check_unchanged(self) -> None:
         try:
-            same = self._now() == self._stamp if self.content is None else self._path.read_bytes() == self.content
+            if self.content is None:
+                same = self._size_and_time() == self._stamp
+            else:
+                same = self._path.read_bytes() == self.content
         except OSError as error:
             raise BadReturn(f"a worker cannot read {self._path}: {error.strerror}.") from None
         if not same:

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -13,7 +14,9 @@ from reliab.solvers.numbers import read_number, read_number_in
 from reliab.validation import Settings
 
 STDOUT, STDERR = "stdout", "stderr"  # the files in which a call's directory keeps them
+# Fortran fills a field with asterisks if the number does not fit. A longer row of them is a ruled line.
 _NO_NUMBER = re.compile(r"\b(nan|inf|infinity)\b|(?<!\*)\*{4,26}(?!\*)", re.IGNORECASE)
+_DECIMALS_CHARACTERS = 30  # after a match, searched for a comma and its decimals
 
 
 def compiled(pattern: str, key: str) -> re.Pattern[str]:
@@ -25,6 +28,8 @@ def compiled(pattern: str, key: str) -> re.Pattern[str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Output(Settings):
+    """An output says in which file of a call a number stands, and how to find it there."""
+
     file: str = STDOUT
     pattern: str | None = None  # a regular expression, with the number in its one group
     json: str | None = None  # a path such as results.tip.0
@@ -58,29 +63,39 @@ class Output(Settings):
 
         taken = matches(text)
         for found in taken:
-            if (
-                found.end() == found.end(1)
-                and re.fullmatch(r"[-+]?[0-9]+", found[1] or "")
-                and re.match(r",[0-9]+(?![0-9.,])", text[found.end() : found.end() + 30])
-            ):
+            if _stops_at_decimal_comma(found):
                 raise ValueError(f"{found[1]} is followed by a decimal comma")
         values = [read_number_in(text, *found.span(1)) for found in taken]
         # A pattern for digits passes over a diverged step, and would take the step before for the result.
-        for stand_in in ("0.0", "0.0E+00") if values and _NO_NUMBER.search(text) else ():
-            mended = [found[1] for found in matches(_NO_NUMBER.sub(stand_in, text))]
-            if all(map(math.isfinite, values)) and mended != [found[1] for found in taken]:
-                raise ValueError("NaN, infinity or asterisks stand where its pattern expects a number")
+        # That has happened if it matches otherwise once a number stands in for each NaN.
+        if values and all(map(math.isfinite, values)) and _NO_NUMBER.search(text):
+            for stand_in in ("0.0", "0.0E+00"):
+                mended = matches(_NO_NUMBER.sub(stand_in, text))
+                if [found[1] for found in mended] != [found[1] for found in taken]:
+                    raise ValueError("NaN, infinity or asterisks stand where its pattern expects a number")
         return values
 
     def _taken(self, items: list[Any]) -> list[Any]:
-        return items[:1] if self.take == "first" else items[-1:] if self.take == "last" else items
+        if self.take == "first":
+            return items[:1]
+        if self.take == "last":
+            return items[-1:]
+        return items
+
+
+def _stops_at_decimal_comma(found: re.Match[str]) -> bool:
+    """Whether a pattern has caught only the 1 of 1,5."""
+    ends_with_integer = found.end() == found.end(1) and re.fullmatch(r"[-+]?[0-9]+", found[1] or "")
+    after = found.string[found.end() : found.end() + _DECIMALS_CHARACTERS]
+    return bool(ends_with_integer and re.match(r",[0-9]+(?![0-9.,])", after))
 
 
 def _from_json(text: str, path: str) -> float | list[float]:
     value = json.loads(text)
+    keys = path.split(".") if path else []
     if isinstance(value, dict) and path in value:  # a key may have a dot in it
-        value, path = value[path], ""
-    for key in path.split(".") if path else ():
+        keys = [path]
+    for key in keys:
         try:
             value = value[int(key) if isinstance(value, list) else key]
         except (LookupError, TypeError, ValueError):
@@ -103,8 +118,9 @@ def _column(text: str, heading: str) -> list[str]:
                 if any(len(row) < len(header) or any(row[len(header) :]) for row in rows):
                     raise ValueError("a row does not match the heading: the file is cut, or has decimal commas")
                 return [row[header.index(heading)] for row in rows]
-    raise ValueError(unknown("column", heading, re.split(r"\s*[,;\t]\s*", lines[0]) if lines else []).rstrip("."))
+    headings = re.split(r"\s*[,;\t]\s*", lines[0]) if lines else []
+    raise ValueError(unknown("column", heading, headings).rstrip("."))
 
 
-def _rows(lines: list[str], delimiter: str) -> Any:
+def _rows(lines: list[str], delimiter: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)

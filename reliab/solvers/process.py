@@ -14,6 +14,7 @@ from reliab.errors import BadReturn
 from reliab.problem.model.calls import SURROUNDINGS, Cancelled
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
+_POLL_SECONDS = 0.2  # a cancelled call is noticed within this time
 
 
 def run(
@@ -34,12 +35,12 @@ def run(
         try:
             watched = select.poll()
             watched.register(supervisor.stdout, select.POLLIN)
-            while not watched.poll(1000 * min(0.2, max(0, deadline - time.monotonic()))):
+            while not watched.poll(_milliseconds_to_wait(deadline)):
                 if cancelled():
                     raise Cancelled
                 if time.monotonic() >= deadline:
                     with suppress(BrokenPipeError):
-                        supervisor.stdin.write(b"!")
+                        supervisor.stdin.write(b"!")  # any byte tells the supervisor to stop the command
                     break  # the command may have ended in time, and only its children be slow to go
             word, _, rest = supervisor.stdout.read().decode().partition(" ")
         finally:
@@ -55,8 +56,13 @@ def run(
     return -signal.SIGKILL
 
 
+def _milliseconds_to_wait(deadline: float) -> float:
+    seconds_left = max(0, deadline - time.monotonic())
+    return 1000 * min(_POLL_SECONDS, seconds_left)
+
+
 def _end_session(leader: int) -> None:
-    """The supervisor was killed, and could not clean up."""
+    """Kill what is left of a supervisor's session, when it was killed itself and could not clean up."""
     import psutil
 
     for pid in psutil.pids():

@@ -16,12 +16,16 @@ _INTERPRETER = re.compile(
 
 
 def scripts_in(command: Sequence[str], folder: Path) -> dict[int, Path]:
-    """By their place. Any other relative word is left alone: it may be a file that the command writes."""
+    """The scripts that a command runs, by their place in it.
+
+    Any other relative word is left alone: it may be a file that the command writes.
+    """
     places = {place for place, word in enumerate(command) if word.startswith("/") and word.lower().endswith(_SUFFIXES)}
     if "/" in command[0] or not shutil.which(command[0]):
         places.add(0)
     if _INTERPRETER.fullmatch(Path(command[0]).name):
-        places.add(next((place for place, word in enumerate(command) if place and not word.startswith("-")), 0))
+        arguments = (place for place, word in enumerate(command) if place > 0 and not word.startswith("-"))
+        places.add(next(arguments, 0))
     paths = {place: folder / expanded(command[place]) for place in sorted(places)}
     return {place: path for place, path in paths.items() if os.path.isfile(path)}  # noqa: PTH113
 
@@ -29,17 +33,27 @@ def scripts_in(command: Sequence[str], folder: Path) -> dict[int, Path]:
 def with_helpers(script: Path) -> list[Path]:
     """The script, and the Python modules that it imports from its folder."""
     found = [script]
-    for file in found:
-        for root, name in _imports(file, script.resolve().parent) if file.suffix == ".py" else ():
-            parts = name.split(".")
-            for stem in (root.joinpath(*parts[: depth + 1]) for depth in range(len(parts))):
-                found += [
-                    path for path in (Path(f"{stem}.py"), stem / "__init__.py") if path.is_file() and path not in found
-                ]
+    for file in found:  # the list grows, so that a helper's own imports are followed too
+        if file.suffix != ".py":
+            continue
+        for root, name in _imports(file, script.resolve().parent):
+            for path in _module_files(root, name):
+                if path.is_file() and path not in found:
+                    found.append(path)
     return found
 
 
+def _module_files(root: Path, name: str) -> Iterator[Path]:
+    """The files that importing a dotted name from `root` may run."""
+    stem = root
+    for part in name.split("."):
+        stem = stem / part
+        yield Path(f"{stem}.py")
+        yield stem / "__init__.py"
+
+
 def _imports(file: Path, folder: Path) -> Iterator[tuple[Path, str]]:
+    """Each dotted name that `file` imports, after the folder that it starts from: `folder`, unless it is relative."""
     try:
         tree = ast.parse(file.read_bytes())
     except (OSError, SyntaxError, ValueError):  # it may be for another Python

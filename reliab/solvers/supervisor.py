@@ -17,17 +17,23 @@ import sys
 import time
 
 _GRACE_SECONDS = 2.0  # between SIGTERM and SIGKILL, to hand back a licence
-_SET_CHILD_SUBREAPER = 36
+# A process that hangs in the kernel, on a dead file server say, must not hold the slot for ever.
+_GIVE_UP_SECONDS = 20.0
+_POLL_SECONDS = 0.01  # short, since the call lasts until its last process has gone
+_SET_CHILD_SUBREAPER = 36  # Linux's number for this option of prctl
 
 
 def _descendants() -> list[int]:
+    """The processes below this one, from Linux's /proc."""
     children: dict[int, list[int]] = {}
-    for name in filter(str.isdigit, os.listdir("/proc") if sys.platform == "linux" else ()):
+    for name in filter(str.isdigit, os.listdir("/proc")):
         try:
             with open(f"/proc/{name}/stat", "rb") as file:
-                children.setdefault(int(file.read().rpartition(b")")[2].split()[1]), []).append(int(name))
+                after_name = file.read().rpartition(b")")[2]  # "pid (name) state parent ..."
+            parent = int(after_name.split()[1])
         except (OSError, IndexError):
             continue
+        children.setdefault(parent, []).append(int(name))
     found = [os.getpid()]
     for pid in found:
         found += children.get(pid, ())
@@ -35,6 +41,7 @@ def _descendants() -> list[int]:
 
 
 def _any_left() -> bool:
+    """Reap the children that have ended, and say whether any still runs."""
     try:
         while os.waitpid(-1, os.WNOHANG)[0]:
             pass
@@ -44,7 +51,9 @@ def _any_left() -> bool:
 
 
 def _send(number: int, group: int) -> None:
-    for pid in _descendants() if sys.platform == "linux" else [-group]:
+    """Send a signal to every descendant, or where they cannot be listed, to the command's process group."""
+    targets = _descendants() if sys.platform == "linux" else [-group]
+    for pid in targets:
         try:
             os.kill(pid, number)
         except OSError:
@@ -55,18 +64,19 @@ def _end_tree(group: int) -> None:
     if _any_left() or sys.platform != "linux":
         _send(signal.SIGTERM, group)
     began = time.monotonic()
-    # A process that hangs in the kernel, on a dead file server say, must not hold the slot for ever.
-    while _any_left() and time.monotonic() < began + 10 * _GRACE_SECONDS:
-        time.sleep(0.01)
+    while _any_left() and time.monotonic() < began + _GIVE_UP_SECONDS:
+        time.sleep(_POLL_SECONDS)
         if time.monotonic() > began + _GRACE_SECONDS:
             _send(signal.SIGKILL, group)
 
 
 def main(stdin: str, command: list[str]) -> str:
+    """Run the command. The answer is "exit CODE", "stopped" or "error REASON"."""
     if sys.platform == "linux":
         import ctypes
 
         ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    # Each signal writes its number to this pipe, so that one select waits for signals and for the caller.
     wake, alarm = os.pipe()
     os.set_blocking(alarm, False)
     signal.set_wakeup_fd(alarm)
@@ -88,14 +98,21 @@ def main(stdin: str, command: list[str]) -> str:
     except OSError as error:
         return f"error {error.strerror}"
 
-    answer, abandoned = "", False
+    answer = ""
+    abandoned = False
     while not answer:
-        if 0 in select.select([0, wake], [], [])[0]:
-            answer, abandoned = "stopped", not os.read(0, 1)
-        elif set(os.read(wake, 256)) & set(endings):
+        readable, _, _ = select.select([0, wake], [], [])
+        if 0 in readable:
+            answer = "stopped"
+            abandoned = os.read(0, 1) == b""
+            continue
+        received = os.read(wake, 256)
+        if any(number in endings for number in received):
             answer = f"exit {-signal.SIGTERM}"
-        elif (ended := os.waitpid(child, os.WNOHANG))[0]:
-            answer = f"exit {os.waitstatus_to_exitcode(ended[1])}"
+            continue
+        ended, status = os.waitpid(child, os.WNOHANG)
+        if ended:
+            answer = f"exit {os.waitstatus_to_exitcode(status)}"
     _end_tree(child)
     if abandoned:
         import shutil

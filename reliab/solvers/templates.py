@@ -17,11 +17,18 @@ _MATH = {name: getattr(math, name) for name in "pi sqrt exp log sin cos tan atan
 
 
 class Template:
+    """A template is the text of a solver's input, to be filled in with the values of one call.
+
+    It may use the `known` names and a few functions of `math`. No number that it writes is wider than `width`.
+    """
+
     def __init__(self, title: str, source: str, width: int, known: Iterable[str]) -> None:
-        self.title, self.source, self._width = title, source, width
+        self.title = title
+        self.source = source
+        self._width = width
         try:
             names = meta.find_undeclared_variables(self._environment().parse(source))
-            _ = self._compiled
+            _ = self._compiled  # some faults, such as an unknown filter, show only on compiling
         except TemplateSyntaxError as error:
             raise InputError(
                 f"{title}, line {error.lineno}: {error.message}. Put literal braces in {{% raw %}}...{{% endraw %}}."
@@ -52,6 +59,7 @@ class Template:
         return self._environment().from_string(self.source)
 
     def __getstate__(self) -> dict[str, Any]:
+        # A compiled template cannot be pickled, so each worker compiles its own.
         return {key: value for key, value in vars(self).items() if key != "_compiled"}
 
     def _show(self, value: Any) -> str:
