@@ -11,16 +11,23 @@ from reliab.text import printable
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED = COLOURS[:2]
 
+_NOTEBOOK_DPI = 110  # a figure of the default width is then about 700 pixels wide
+_LABEL_CHARACTERS = 70  # a longer label would crowd out the plot
+_ZERO_WIDTH_SPACE = "\u200b"
 
-class _Shown(Figure):
+
+class _NotebookFigure(Figure):
+    """This figure shows itself in a notebook that has not imported pyplot."""
+
     def _repr_png_(self) -> bytes:
-        """For a notebook that has not imported pyplot."""
-        self.savefig(out := io.BytesIO(), format="png", dpi=110)
+        out = io.BytesIO()
+        self.savefig(out, format="png", dpi=_NOTEBOOK_DPI)
         return out.getvalue()
 
 
 def canvas(x: str, y: str, width: float = 6.4, height: float = 3.8) -> tuple[Figure, Axes]:
-    figure = _Shown(figsize=(width, height), layout="constrained")
+    """A figure with one pair of axes, labelled `x` and `y`. Its size is in inches."""
+    figure = _NotebookFigure(figsize=(width, height), layout="constrained")
     axes = figure.add_subplot(xlabel=x, ylabel=y)
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
@@ -28,5 +35,7 @@ def canvas(x: str, y: str, width: float = 6.4, height: float = 3.8) -> tuple[Fig
 
 def plain(text: str) -> str:
     """Users' text, which matplotlib must not take for mathematics or for a hidden label."""
-    text = " ".join(printable(text).split())
-    return ("\u200b" * text.startswith("_") + text[:70]).replace("$", r"\$")
+    text = " ".join(printable(text).split())[:_LABEL_CHARACTERS]
+    if text.startswith("_"):  # a legend leaves out such a label
+        text = _ZERO_WIDTH_SPACE + text
+    return text.replace("$", r"\$")

@@ -2,6 +2,8 @@
 
 import itertools
 import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,13 +13,26 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from scipy.special import stdtrit
 
 from reliab.errors import InputError
+from reliab.numerics.arrays import Array
 from reliab.numerics.intervals import exact_interval
 from reliab.plots.canvas import BLUE, COLOURS, RED, canvas, plain
 from reliab.results.summary import summarize
 from reliab.results.tables import along_case, settings
 
+# More would not be legible.
 _MOST_INPUTS = 15
 _MOST_DOTS = 500  # of a case
+_MOST_CURVES = 30
+
+_JITTER = 0.25  # of a row's height, to either side, so that equal estimates do not hide one another
+_LOG_PF_RATIO = 10  # estimates that span more than this factor get a log axis
+_LOG_SAMPLES_RATIO = 50  # and so do counts of samples
+_UPPER_QUANTILE = 0.975  # of a two-sided 95 % interval
+_FEWEST_RUNS = 3  # for an interval of their mean
+_EARLY_SHARE = 0.25  # of a history; its intervals are too wide to set the axis by
+_HEADROOM = 1.1  # above the highest later interval
+_MOST_HEADROOM = 3  # above the last interval, so that one wide interval does not flatten the curve
+_FADING = 0.4  # each of n curves has an opacity of n to minus this power
 
 
 def repeats(runs: xr.Dataset) -> Figure:
@@ -25,19 +40,23 @@ def repeats(runs: xr.Dataset) -> Figure:
     runs = along_case(runs).isel(run=slice(_MOST_DOTS))
     relative = bool(runs["reference"].notnull().all()) and len(set(runs["reference"].values)) > 1
     figure, axes = canvas("pf / reference" if relative else "pf", "", height=1.5 + 0.4 * runs.sizes["case"])
-    names, rng = _names(runs), np.random.default_rng(0)
+    names = _names(runs)
+    rng = np.random.default_rng(0)
     pf = (runs["pf"] / (runs["reference"] if relative else 1)).values
-    heights = np.arange(len(pf))[:, None] + rng.uniform(-0.25, 0.25, pf.shape)
-    ok, shown = runs["status"].values == "ok", pf > 0
+    heights = np.arange(len(pf))[:, None] + rng.uniform(-_JITTER, _JITTER, pf.shape)
+    ok = runs["status"].values == "ok"
+    shown = pf > 0
     axes.plot(pf[ok & shown], heights[ok & shown], ".", color=BLUE, alpha=0.5, markeredgewidth=0, label="a run")
     if (~ok & shown).any():
         axes.plot(pf[~ok & shown], heights[~ok & shown], "x", color=RED, markersize=4, label="not ok")
     for row, reference in enumerate(runs["reference"].values):
         if reference > 0:
-            axes.plot([1 if relative else reference] * 2, [row - 0.5, row + 0.5], "k", label="reference" * (row == 0))
-        if hidden := np.sum(~shown[row] & (runs["status"].values[row] != "absent")):
+            x = 1 if relative else reference
+            axes.plot([x, x], [row - 0.5, row + 0.5], "k", label="reference" if row == 0 else "")
+        hidden = np.sum(~shown[row] & (runs["status"].values[row] != "absent"))
+        if hidden:
             names[row] += f"\n({hidden} with 0 or no pf)"
-    if shown.any() and pf[shown].max() > 10 * pf[shown].min():
+    if shown.any() and pf[shown].max() > _LOG_PF_RATIO * pf[shown].min():
         axes.set_xscale("log")
     else:
         axes.ticklabel_format(axis="x", scilimits=(-2, 3), useMathText=True, useOffset=False)
@@ -49,29 +68,52 @@ def repeats(runs: xr.Dataset) -> Figure:
 def efficiency(runs: xr.Dataset) -> Figure:
     """Accuracy against cost: each case's relative error, with its bootstrap error, against its calls."""
     runs = along_case(runs)
-    s, known = summarize(runs), bool(runs["reference"].notnull().all())
-    error, spread = (s[name].values for name in (("rmse", "rmse_error") if known else ("cov", "cov_error")))
+    summary = summarize(runs)
+    if runs["reference"].notnull().all():
+        measure, title = "rmse", "relative root-mean-square error"
+    else:
+        measure, title = "cov", "CoV of the runs"
+    error = summary[measure].values
+    spread = summary[f"{measure}_error"].values
+    calls = summary["calls"].values
     if not (error > 0).any():
         raise InputError("this plot needs a reference, or several runs.")
-    figure, axes = canvas(
-        "model calls in a run", "relative root-mean-square error" if known else "CoV of the runs", 7.2
-    )
+    figure, axes = canvas("model calls in a run", title, width=7.2)
+    # Cases that differ only in their size are joined by a line.
     sizes = [name for name in ("samples", "target_cov", "max_calls") if name in runs.coords]
     series = np.array(_names(runs, without=sizes))
     styles = zip(itertools.cycle(COLOURS), itertools.cycle("osD^vP"), strict=False)
     for name, (colour, marker) in zip(dict.fromkeys(series), styles, strict=False):
         rows = np.flatnonzero((series == name) & (error > 0))
-        rows = rows[np.argsort(s["calls"].values[rows])]
-        axes.errorbar(s["calls"].values[rows], error[rows], spread[rows], color=colour, marker=marker, label=name)
+        rows = rows[np.argsort(calls[rows])]
+        axes.errorbar(calls[rows], error[rows], spread[rows], color=colour, marker=marker, label=name)
     axes.set(xscale="log", yscale="log")
     for axis in (axes.xaxis, axes.yaxis):
         decades = np.ptp(np.log10(axis.get_view_interval()))
-        axis.set_major_locator(LogLocator(subs=range(1, 10) if decades < 1 else (1, 2, 5) if decades < 3 else (1,)))
+        axis.set_major_locator(LogLocator(subs=_ticks_in_a_decade(decades)))
         axis.set_major_formatter("{x:,g}")
         axis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.25, which="both")
     figure.legend(loc="outside right upper", frameon=False)
     return figure
+
+
+def _ticks_in_a_decade(decades: float) -> Sequence[int]:
+    """The shorter a log axis, the more multiples of each power of ten get a label."""
+    if decades < 1:
+        return range(1, 10)
+    if decades < 3:
+        return (1, 2, 5)
+    return (1,)
+
+
+class _Trace(NamedTuple):
+    """A trace is an estimate and its 95 % interval, against the count of samples or runs so far."""
+
+    count_so_far: Array
+    pf: Array
+    low: Array
+    high: Array
 
 
 def convergence(runs: xr.Dataset, run: int = 0) -> Figure:
@@ -82,49 +124,66 @@ def convergence(runs: xr.Dataset, run: int = 0) -> Figure:
         (one[name] for name in one.data_vars if str(name).startswith("history_pf") and one[name].notnull().any()), None
     )
     if history is not None:
-        kept = history.notnull().values
-        along = {str(name): v.values[kept] for name, v in one.items() if v.dims == history.dims and v.notnull().any()}
-        pf, cov = history.values[kept], next((v for name, v in along.items() if name.startswith("history_cov")), None)
-        count, title = along.get("history_samples", np.flatnonzero(kept) + 1), f"samples of run {one['run'].item()}"
-        if cov is None:
-            low, high = np.transpose([exact_interval(round(p * n), int(n)) for p, n in zip(pf, count, strict=True)])
-        else:
-            low, high = pf * np.exp(np.outer([-1, 1], stdtrit(count - 1, 0.975) * np.minimum(cov, 1)))
-            if (last := one["pf"].item()) > 0:  # the run's own interval also allows for what no sample showed
-                low, high = (
-                    np.fmin(low, pf * one["ci_low"].item() / last),
-                    np.fmax(high, pf * one["ci_high"].item() / last),
-                )
-    elif len(values := runs["pf"].dropna("run").values) > 2:
-        count, title = np.arange(1, len(values) + 1), "runs"
-        pf = np.cumsum(values) / count
-        variance = np.maximum(np.cumsum(values**2) / count - pf**2, 0) / np.maximum(count - 1, 1)
-        low, high = pf + np.outer([-1, 1], stdtrit(count - 1, 0.975) * np.sqrt(variance))
+        count, pf, low, high = _trace_of_samples(one, history)
+        title = f"samples of run {one['run'].item()}"
     else:
-        raise InputError("this method keeps no history of its estimate, so the plot needs several runs.")
+        count, pf, low, high = _trace_of_runs(runs)
+        title = "runs"
     figure, axes = canvas(title, "pf")
     axes.fill_between(count, np.maximum(low, 0), high, color=BLUE, alpha=0.2, linewidth=0, label="95 % interval")
     axes.plot(count, pf, color=BLUE, label="estimate")
-    top = _reference(axes, runs)
-    later = np.nan_to_num(high[len(high) // 4 :], posinf=0)
-    axes.set(ylim=(0, min(1.1 * max(later.max(), top), 3 * max(high[-1], top)) or 1))
-    axes.set_xscale("log" if count[-1] > 50 * count[0] and title != "runs" else "linear")
+    reference = _draw_reference(axes, runs)
+    later = np.nan_to_num(high[int(_EARLY_SHARE * len(high)) :], posinf=0)
+    top = min(_HEADROOM * max(later.max(), reference), _MOST_HEADROOM * max(high[-1], reference))
+    axes.set(ylim=(0, top or 1))
+    axes.set_xscale("log" if history is not None and count[-1] > _LOG_SAMPLES_RATIO * count[0] else "linear")
     axes.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 
+def _trace_of_samples(run: xr.Dataset, history: xr.DataArray) -> _Trace:
+    """One run's `history` of pf, with intervals from its history of the CoV, or else binomial ones."""
+    kept = history.notnull().values
+    beside = {str(name): v.values[kept] for name, v in run.items() if v.dims == history.dims and v.notnull().any()}
+    pf = history.values[kept]
+    count = beside.get("history_samples", np.flatnonzero(kept) + 1)
+    cov = next((values for name, values in beside.items() if name.startswith("history_cov")), None)
+    if cov is None:
+        low, high = np.transpose([exact_interval(round(p * n), int(n)) for p, n in zip(pf, count, strict=True)])
+        return _Trace(count, pf, low, high)
+    log_half_width = stdtrit(count - 1, _UPPER_QUANTILE) * np.minimum(cov, 1)
+    low, high = pf * np.exp(np.outer([-1, 1], log_half_width))
+    final = run["pf"].item()
+    if final > 0:  # the run's own interval also allows for what no sample showed
+        low = np.fmin(low, pf * run["ci_low"].item() / final)
+        high = np.fmax(high, pf * run["ci_high"].item() / final)
+    return _Trace(count, pf, low, high)
+
+
+def _trace_of_runs(runs: xr.Dataset) -> _Trace:
+    """The mean of the first n runs, with Student's interval."""
+    values = runs["pf"].dropna("run").values
+    if len(values) < _FEWEST_RUNS:
+        raise InputError("this method keeps no history of its estimate, so the plot needs several runs.")
+    count = np.arange(1, len(values) + 1)
+    pf = np.cumsum(values) / count
+    variance = np.maximum(np.cumsum(values**2) / count - pf**2, 0) / np.maximum(count - 1, 1)
+    half_width = stdtrit(count - 1, _UPPER_QUANTILE) * np.sqrt(variance)
+    return _Trace(count, pf, pf - half_width, pf + half_width)
+
+
 def exceedance(runs: xr.Dataset) -> Figure:
     """P[g <= b] against b, from the levels of up to 30 runs of subset simulation."""
-    runs = _one_case(runs).isel(run=slice(30))
+    runs = _one_case(runs).isel(run=slice(_MOST_CURVES))
     if "curve_g" not in runs or runs["curve_g"].isnull().all():
         raise InputError("the exceedance curve comes from method=subset.")
     figure, axes = canvas("b", "P[g ≤ b]")
-    axes.semilogy(
-        runs["curve_g"].values.T, runs["curve_pf"].values.T, color=BLUE, alpha=runs.sizes["run"] ** -0.4, linewidth=1
-    )
+    opacity = runs.sizes["run"] ** -_FADING
+    axes.semilogy(runs["curve_g"].values.T, runs["curve_pf"].values.T, color=BLUE, alpha=opacity, linewidth=1)
     axes.axvline(0, color="grey", linewidth=0.8)
-    if _reference(axes, runs):
+    reference = _draw_reference(axes, runs)
+    if reference:
         axes.legend(frameon=False, loc="upper left")
     return figure
 
@@ -137,9 +196,10 @@ def importance(runs: xr.Dataset) -> Figure:
     shares = runs["importance"].dropna("input", how="all").dropna("run", how="all")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        mean, (low, high) = shares.mean("run").values, shares.quantile([0.1, 0.9], "run").values
+        mean = shares.mean("run").values
+        low, high = shares.quantile([0.1, 0.9], "run").values
     rows = np.argsort(-mean, kind="stable")[:_MOST_INPUTS]
-    more = f" (the first {len(rows)} of {len(mean):,} inputs)" * (len(mean) > len(rows))
+    more = f" (the first {len(rows)} of {len(mean):,} inputs)" if len(mean) > len(rows) else ""
     figure, axes = canvas(f"importance{more}", "", height=1.1 + 0.28 * len(rows))
     axes.barh(range(len(rows)), mean[rows], color=BLUE, alpha=0.7)
     axes.hlines(range(len(rows)), low[rows], high[rows], color="black")
@@ -155,22 +215,23 @@ def _one_case(runs: xr.Dataset) -> xr.Dataset:
     return runs.isel(case=0)
 
 
-def _reference(axes: Axes, runs: xr.Dataset) -> float:
-    if (reference := float(runs["reference"])) > 0:
+def _draw_reference(axes: Axes, runs: xr.Dataset) -> float:
+    """Draw the reference as a level line and return it, or 0 if there is none."""
+    reference = float(runs["reference"])
+    if reference > 0:
         axes.axhline(reference, color="black", linestyle="--", linewidth=1, label="reference")
-    return reference if reference > 0 else 0.0
+        return reference
+    return 0.0
 
 
-def _names(runs: xr.Dataset, without: list[str] | None = None) -> list[str]:
-    columns = {name: cells for name, cells in settings(runs).items() if name not in (without or ())}
-    columns = {name: cells for name, cells in columns.items() if len(set(cells)) > 1} or {"method": columns["method"]}
-    return [
-        plain(
-            ", ".join(
-                cell if name in ("model", "method", "case") else f"{name}={cell}"
-                for name, cell in zip(columns, row, strict=True)
-                if cell
-            )
-        )
-        for row in zip(*columns.values(), strict=True)
-    ]
+def _names(runs: xr.Dataset, without: Sequence[str] = ()) -> list[str]:
+    """A label for each case, from the settings in which the cases differ, or else from the method."""
+    columns = {name: cells for name, cells in settings(runs).items() if name not in without}
+    differing = {name: cells for name, cells in columns.items() if len(set(cells)) > 1}
+    shown = differing or {"method": columns["method"]}
+    labels = []
+    for row in zip(*shown.values(), strict=True):
+        given = [(name, cell) for name, cell in zip(shown, row, strict=True) if cell]
+        parts = [cell if name in ("model", "method", "case") else f"{name}={cell}" for name, cell in given]
+        labels.append(plain(", ".join(parts)))
+    return labels
