@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+_MOST_LISTED = 30  # names in a message; a model may have thousands
+
 
 class ReliabError(Exception):
     """A study cannot go on. The message names the cause and the fix."""
@@ -40,5 +42,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     folded = {option.lower(): option for option in names}
     near = get_close_matches(str(name).lower(), folded, n=1)
     hint = f" Did you mean '{folded[near[0]]}'?" if near else ""
-    listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+    listed = ", ".join(names[:_MOST_LISTED])
+    if len(names) > _MOST_LISTED:
+        listed += ", ..."
     return f"unknown {kind} '{name}'.{hint} " + (f"Choose from: {listed}." if names else "There are none.")

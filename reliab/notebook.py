@@ -14,7 +14,7 @@ _SECONDS = 0.3  # between updates, and before the first
 
 @contextmanager
 def progress(title: str, runs: int) -> Iterator[Watch]:
-    """Outside a notebook it shows nothing."""
+    """A function to call with the runs done and the calls made. Outside a notebook it shows nothing."""
     ipython: Any = sys.modules.get("IPython")
     in_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
     handle: Any = None
@@ -22,7 +22,8 @@ def progress(title: str, runs: int) -> Iterator[Watch]:
 
     def watch(done: int, calls: int) -> None:
         nonlocal handle, due
-        if in_notebook and (time.monotonic() > due or (handle and done == runs)):
+        completes_the_bar = handle and done == runs
+        if in_notebook and (time.monotonic() > due or completes_the_bar):
             text = f"{title}: {done}/{runs} runs, {calls:,} calls"
             shown = {
                 "text/plain": text,

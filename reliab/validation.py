@@ -52,12 +52,13 @@ def _hints(cls: type) -> dict[str, Any]:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A frozen dataclass whose fields are checked against their annotations."""
+    """Settings are a frozen dataclass whose fields are checked against their annotations."""
 
     def __post_init__(self) -> None:
         hints = _hints(type(self))  # type: ignore[arg-type]
         for field in dataclasses.fields(self):
-            hint, value = hints[field.name], getattr(self, field.name)
+            hint = hints[field.name]
+            value = getattr(self, field.name)
             if isinstance(hint, type) and issubclass(hint, Settings):
                 with under(field.name):
                     value = value if isinstance(value, hint) else hint.from_mapping(value)
@@ -67,6 +68,7 @@ class Settings:
 
     @classmethod
     def from_mapping(cls, given: Any) -> Self:
+        """The settings from a user's mapping, with a message for an unknown or a missing key."""
         fields = {field.name: field for field in dataclasses.fields(cls)}
         if not isinstance(given, Mapping):
             raise InputError(f"must be a mapping with keys from: {', '.join(fields)}.")
@@ -74,6 +76,7 @@ class Settings:
             if name not in fields:
                 raise InputError(unknown("key", name, fields), (name,))
         for name, field in fields.items():
-            if name not in given and field.default is field.default_factory is dataclasses.MISSING:
+            required = field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
+            if required and name not in given:
                 raise InputError(f"'{name}' is missing.")
         return cls(**given)

@@ -9,6 +9,7 @@ from reliab.paths import CONF
 
 
 def write_example(folder: Path) -> int:
+    """Copy the example into `folder`, overwriting nothing, and return the exit code."""
     files = sorted(file for file in (CONF.parent / "models" / "example").iterdir() if file.is_file())
     for file in files:
         if (folder / file.name).exists():

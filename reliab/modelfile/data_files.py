@@ -15,6 +15,7 @@ from reliab.paths import expanded
 from reliab.problem.model.fingerprint import in_library
 
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/run")
+_DIGEST_CHARACTERS = 16  # stores keep these digests, so another length would make each a new case
 _opened: dict[int, list[tuple[Any, ...]]] = {}  # for each thread that is watching
 
 
@@ -39,25 +40,31 @@ def files_read() -> Iterator[set[Path]]:
     finally:
         opened = _opened.pop(threading.get_ident())
     for name, _, flags in opened:
-        if not isinstance(name, int):
-            path = Path(os.fsdecode(name)).resolve()
+        if isinstance(name, int):  # a file descriptor
+            continue
+        path = Path(os.fsdecode(name)).resolve()
+        if path.suffix == ".pyc":
             with suppress(ValueError):
-                path = Path(source_from_cache(path)) if path.suffix == ".pyc" else path
-            (written if flags & (os.O_WRONLY | os.O_RDWR) else read).add(path)
+                path = Path(source_from_cache(path))
+        if flags & (os.O_WRONLY | os.O_RDWR):
+            written.add(path)
+        else:
+            read.add(path)
     read -= written | {path for path in read if not _is_users(path)}
 
 
 def _is_users(path: Path) -> bool:
+    in_system = str(path).startswith(tuple(f"{folder}/" for folder in _SYSTEM))
     # Libraries keep their caches and settings in the home folder's hidden folders.
-    home = expanded("~")
-    elsewhere = str(path).startswith((*(f"{folder}/" for folder in _SYSTEM), f"{home}{os.sep}."))
-    return path.is_file() and not elsewhere and not in_library(str(path))
+    hidden_in_home = str(path).startswith(f"{expanded('~')}{os.sep}.")
+    return path.is_file() and not (in_system or hidden_in_home or in_library(str(path)))
 
 
 def file_digests(paths: Iterable[Path], folder: Path) -> dict[str, str]:
+    """The digest of each file, by its path from `folder`."""
     digests = {}
     for path in sorted(paths):
         with path.open("rb") as file:
             content = hashlib.file_digest(file, "sha256")
-        digests[Path(os.path.relpath(path, folder)).as_posix()] = content.hexdigest()[:16]
+        digests[Path(os.path.relpath(path, folder)).as_posix()] = content.hexdigest()[:_DIGEST_CHARACTERS]
     return digests

@@ -13,6 +13,7 @@ import yaml
 from reliab.errors import InputError
 from reliab.text import decode
 
+# Far above any real model file. They keep a wrong file, or aliases that multiply, from hanging the reader.
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 30
 MAX_VALUES = 1_000_000  # after aliases are expanded
@@ -23,9 +24,13 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _INFINITIES = {".inf": float("inf"), "+.inf": float("inf"), "-.inf": float("-inf")}
+# A solver's arguments are passed as they are written: 010 and 1.10 are no numbers.
+_VERBATIM = (("solver", "command"), ("solver", "steps"), ("solver", "environment"))
 
 
 class Document:
+    """A document is a YAML file as plain `data`. It can say on which line the key of an error stands."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[Key, int] = {}
@@ -52,8 +57,11 @@ class Document:
 
     def locate(self, error: InputError) -> InputError:
         """The error with the file and line of its key in front."""
-        known = [error.key[:n] for n in range(len(error.key), 0, -1) if error.key[:n] in self._lines]
-        return InputError(f"{self.path}{f', line {self._lines[known[0]]}' if known else ''}: {error}")
+        key = error.key
+        while key and key not in self._lines:  # a missing key has no line, so take that of its parent
+            key = key[:-1]
+        line = f", line {self._lines[key]}" if key else ""
+        return InputError(f"{self.path}{line}: {error}")
 
     def _convert(self, node: yaml.Node | None, key: Key) -> Any:
         if len(key) > MAX_DEPTH or len(self._lines) > MAX_VALUES:
@@ -63,9 +71,13 @@ class Document:
             return [self._convert(item, (*key, i)) for i, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, key)
-        if node is not None and key[:1] == ("solver",) and {"command", "steps", "environment"} & set(key[1:2]):
-            return node.value  # arguments are passed as they are written: 010 and 1.10 are no numbers
-        return None if node is None else node.value if getattr(node, "style", None) else _scalar(node.value)
+        if node is None:
+            return None
+        if key[:2] in _VERBATIM:
+            return node.value
+        if getattr(node, "style", None):  # in quotes, or a block of text
+            return node.value
+        return read_scalar(node.value)
 
     def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
         own: dict[str, Any] = {}
@@ -85,7 +97,8 @@ class Document:
         return merged | own
 
 
-def _scalar(text: str) -> Any:
+def read_scalar(text: str) -> Any:
+    """An unquoted value as a number, a flag or None, or else as the text that it is."""
     if _INTEGER.fullmatch(text):
         return int(text)
     if _FLOAT.fullmatch(text):

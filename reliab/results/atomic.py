@@ -10,7 +10,9 @@ from pathlib import Path
 
 from reliab.errors import InputError
 
-_HERE, _EXCHANGE = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
+# Linux's constants for renameat2.
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
 
 
 def _beside(folder: Path, ending: str) -> Path:
@@ -29,7 +31,7 @@ def locked(folder: Path) -> Iterator[None]:
     path = _beside(folder, "lock")
     while True:
         file = path.open("a")
-        if not _take(file.fileno()):
+        if not _try_lock(file.fileno()):
             file.close()
             raise InputError(f"another study is writing {folder}. Wait for it, or choose another store.")
         with suppress(FileNotFoundError):  # the last holder may have removed the file meanwhile
@@ -48,7 +50,8 @@ def locked(folder: Path) -> Iterator[None]:
         file.close()
 
 
-def _take(descriptor: int) -> bool:
+def _try_lock(descriptor: int) -> bool:
+    """Lock the file, or return False if someone else holds it."""
     if sys.platform != "win32":
         import fcntl
 
@@ -85,7 +88,7 @@ def replacing(folder: Path) -> Iterator[Path]:
 def _exchange(first: Path, second: Path) -> bool:
     """Swap two folders in one step. Linux can, on local file systems."""
     swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    return swap is not None and swap(_HERE, bytes(first), _HERE, bytes(second), _EXCHANGE) == 0
+    return swap is not None and swap(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE) == 0
 
 
 def _sync(path: Path) -> None:

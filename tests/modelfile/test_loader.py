@@ -8,7 +8,7 @@ from problems import Q
 
 import reliab
 from reliab import InputError
-from reliab.modelfile.reader import _scalar
+from reliab.modelfile.reader import read_scalar
 
 MODEL = """\
 inputs:
@@ -177,7 +177,7 @@ def test_bad_names_and_changes(name, changes, message):
 
 @given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(["{!r}", "{:.17e}", "{:+.17E}"]))
 def test_numbers_read_back(number, form):
-    assert np.float64(_scalar(form.format(number))) == number
+    assert np.float64(read_scalar(form.format(number))) == number
 
 
 def test_a_pickle_of_a_neighbours_class(tmp_path):

@@ -16,9 +16,16 @@ from reliab.validation import Number, Positive, check
 _MOMENTS = (("mean", "std"), ("mean", "cov"))
 _POSITIVE = {"std", "cov", "scale", "shape", "rate", "sigma_log", "a", "b"}
 
+# A lognormal variable must stay finite this many standard deviations out. exp overflows a little above 700.
+_LOGNORMAL_SIGMAS = 5
+_LARGEST_LOG = 700
+_WEIBULL_COVS = (1e-5, 1e5)  # for which a shape is sought
+_WEIBULL_INVERSE_SHAPES = (1e-6, 50)  # these bracket 1 / shape for all of those
+_BETA_SERIES_ERROR = 1e-12  # relative, below which the leading term of the CDF replaces SciPy's inverse
+
 
 class Family(Marginal):
-    """A distribution given by `mean` with `std` or `cov`, or by its native parameters; always by name."""
+    """A family is a distribution given by `mean` with `std` or `cov`, or by its native parameters; always by name."""
 
     native: ClassVar[tuple[tuple[str, ...], ...]] = ()  # the other sets of names that define it
     optional: ClassVar[tuple[str, ...]] = ()  # names that may join any set
@@ -45,7 +52,8 @@ class Family(Marginal):
                 raise InputError("a mean of 0 has no coefficient of variation. Give std.", ("cov",))
             given["std"] = given.pop("cov") * abs(given["mean"])
         try:
-            self._define(**(self._from_moments(**given) if "std" in given else given))
+            native = self._from_moments(**given) if "std" in given else given
+            self._define(**native)
         except ArithmeticError:
             raise InputError(f"these parameters are too extreme for a {self._name} variable.") from None
         super().__init__(size, truncate, censor)
@@ -77,7 +85,7 @@ class Family(Marginal):
         return {"distribution": self._name, **self._given}
 
     def _varied(self, mean_by: float, std_by: float) -> Marginal:
-        """Within its family."""
+        """The member of the same family whose mean and standard deviation differ by so much."""
         mean, std = self._moments(cut=False)
         kept: dict[str, Any] = {
             name: self._given[name] for name in self.optional if name in self._given and name != "loc"
@@ -96,7 +104,7 @@ def _check_range(lower: float, upper: float) -> None:
 
 
 class Normal(Family):
-    """`Normal(mean=, std= or cov=)` or `Normal(loc=, scale=)`."""
+    """A normal variable is given as `Normal(mean=, std= or cov=)` or `Normal(loc=, scale=)`."""
 
     native = (("loc", "scale"),)
 
@@ -117,7 +125,10 @@ class Normal(Family):
 
 
 class Lognormal(Family):
-    """`Lognormal(mean=, std= or cov=)` of the variable, or `Lognormal(mu_log=, sigma_log=)` of its log."""
+    """A lognormal variable is given by its own moments, or by those of its log.
+
+    The first is `Lognormal(mean=, std= or cov=)`, and the second `Lognormal(mu_log=, sigma_log=)`.
+    """
 
     native = (("mu_log", "sigma_log"),)
     positive = True
@@ -127,7 +138,7 @@ class Lognormal(Family):
         return {"mu_log": math.log(mean) - variance / 2, "sigma_log": math.sqrt(variance)}
 
     def _define(self, mu_log: float, sigma_log: float) -> None:
-        if not abs(mu_log) + 5 * sigma_log < 700:
+        if not abs(mu_log) + _LOGNORMAL_SIGMAS * sigma_log < _LARGEST_LOG:
             raise InputError("mu_log and sigma_log describe the logarithm, and overflow. Give mean and std.")
         self._mu, self._sigma = mu_log, sigma_log
 
@@ -139,7 +150,7 @@ class Lognormal(Family):
 
 
 class Gumbel(Family):
-    """The Gumbel distribution of maxima: `Gumbel(mean=, std= or cov=)` or `Gumbel(loc=, scale=)`."""
+    """A Gumbel variable, of maxima, is given as `Gumbel(mean=, std= or cov=)` or `Gumbel(loc=, scale=)`."""
 
     native = (("loc", "scale"),)
 
@@ -158,7 +169,7 @@ class Gumbel(Family):
 
 
 class Weibull(Family):
-    """The two-parameter Weibull distribution: `Weibull(mean=, std= or cov=)` or `Weibull(shape=, scale=)`."""
+    """A two-parameter Weibull variable is given as `Weibull(mean=, std= or cov=)` or `Weibull(shape=, scale=)`."""
 
     native = (("shape", "scale"),)
     positive = True
@@ -167,11 +178,13 @@ class Weibull(Family):
         from scipy.optimize import brentq
 
         def mismatch(inverse: float) -> float:
+            """log(1 + CoV^2) at shape = 1 / inverse, less the one that is wanted."""
             return math.lgamma(1 + 2 * inverse) - 2 * math.lgamma(1 + inverse) - math.log1p((std / mean) ** 2)
 
-        if not 1e-5 <= std / mean <= 1e5:
+        least, most = _WEIBULL_COVS
+        if not least <= std / mean <= most:
             raise InputError("a weibull variable needs std / mean between 1e-5 and 1e5.")
-        inverse = brentq(mismatch, 1e-6, 50, xtol=1e-16)
+        inverse = brentq(mismatch, *_WEIBULL_INVERSE_SHAPES, xtol=1e-16)
         return {"shape": 1 / inverse, "scale": mean / math.gamma(1 + inverse)}
 
     def _define(self, shape: float, scale: float) -> None:
@@ -185,7 +198,7 @@ class Weibull(Family):
 
 
 class Gamma(Family):
-    """`Gamma(mean=, std= or cov=)` or `Gamma(shape=, scale= or rate=)`."""
+    """A gamma variable is given as `Gamma(mean=, std= or cov=)` or `Gamma(shape=, scale= or rate=)`."""
 
     native = (("shape", "scale"), ("shape", "rate"))
     positive = True
@@ -194,7 +207,8 @@ class Gamma(Family):
         return {"shape": (mean / std) ** 2, "scale": std**2 / mean}
 
     def _define(self, shape: float, scale: float = 1, rate: float = 1) -> None:
-        self._shape, self._scale = shape, scale / rate
+        self._shape = shape
+        self._scale = scale / rate  # only one of the two is given
 
     def _from_normal(self, u: Array) -> Array:
         k = self._shape
@@ -216,7 +230,8 @@ class Exponential(Family):
         return {"loc": mean - std, "scale": std}
 
     def _define(self, loc: float = 0, scale: float = 1, rate: float = 1, mean: float = 1) -> None:
-        self._loc, self._scale = loc, check(Positive, mean, "mean") * scale / rate
+        self._loc = loc
+        self._scale = check(Positive, mean, "mean") * scale / rate  # at most one of the three is given
 
     def _from_normal(self, u: Array) -> Array:
         return np.asarray(self._loc - self._scale * special.log_ndtr(-u))
@@ -226,7 +241,7 @@ class Exponential(Family):
 
 
 class Uniform(Family):
-    """`Uniform(mean=, std= or cov=)` or `Uniform(lower=, upper=)`."""
+    """A uniform variable is given as `Uniform(mean=, std= or cov=)` or `Uniform(lower=, upper=)`."""
 
     native = (("lower", "upper"),)
 
@@ -242,12 +257,16 @@ class Uniform(Family):
         return inside(np.where(u > 0, self._upper - inset, self._lower + inset), self._lower, self._upper)
 
     def _to_normal(self, x: Array) -> Array:
-        x, width = np.clip(x, self._lower, self._upper), self._upper - self._lower
+        x = np.clip(x, self._lower, self._upper)
+        width = self._upper - self._lower
         return normal.score((x - self._lower) / width, (self._upper - x) / width)
 
 
 class Beta(Family):
-    """`Beta(mean=, std= or cov=)` or `Beta(a=, b=)`, between `lower` (default 0) and `upper` (default 1)."""
+    """A beta variable is given as `Beta(mean=, std= or cov=)` or `Beta(a=, b=)`.
+
+    It lies between `lower` (default 0) and `upper` (default 1).
+    """
 
     native = (("a", "b"),)
     optional = ("lower", "upper")
@@ -259,15 +278,18 @@ class Beta(Family):
         most = math.sqrt((mean - lower) * (upper - mean))
         if std >= most:
             raise InputError(f"a beta variable with this mean and these bounds needs a std below {most:g}.")
-        total, share = (most / std) ** 2 - 1, (mean - lower) / (upper - lower)
+        total = (most / std) ** 2 - 1  # a + b
+        share = (mean - lower) / (upper - lower)  # a / (a + b)
         return {"a": share * total, "b": (1 - share) * total, "lower": lower, "upper": upper}
 
     def _define(self, a: float, b: float, lower: float = 0, upper: float = 1) -> None:
         _check_range(lower, upper)
-        self._a, self._b, self._lower, self._upper = a, b, lower, upper
+        self._a, self._b = a, b
+        self._lower, self._upper = lower, upper
 
     def _from_normal(self, u: Array) -> Array:
-        a, b, width = self._a, self._b, self._upper - self._lower
+        a, b = self._a, self._b
+        width = self._upper - self._lower
         x = normal.quantile(
             u,
             lambda p: self._lower + width * _beta_quantile(a, b, p),
@@ -276,7 +298,8 @@ class Beta(Family):
         return inside(x, self._lower, self._upper)
 
     def _to_normal(self, x: Array) -> Array:
-        x, width = np.clip(x, self._lower, self._upper), self._upper - self._lower
+        x = np.clip(x, self._lower, self._upper)
+        width = self._upper - self._lower
         return normal.score(
             special.betainc(self._a, self._b, (x - self._lower) / width),
             special.betainc(self._b, self._a, (self._upper - x) / width),
@@ -286,7 +309,7 @@ class Beta(Family):
 def _beta_quantile(a: float, b: float, p: Array) -> Array:
     # Near 0, where betaincinv can give NaN, the leading term of the CDF is exact to rounding.
     leading = np.exp((np.log(p) + math.log(a) + special.betaln(a, b)) / a)
-    return np.asarray(np.where(leading * (1 + b) < 1e-12, leading, special.betaincinv(a, b, p)))
+    return np.asarray(np.where(leading * (1 + b) < _BETA_SERIES_ERROR, leading, special.betaincinv(a, b, p)))
 
 
 FAMILIES: dict[str, type[Family]] = {
