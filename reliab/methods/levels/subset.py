@@ -13,16 +13,18 @@ import numpy as np
 from pydantic import Field
 
 from reliab.errors import InputError
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Method, Space
+from reliab.methods.base import FAILING, Asking, BudgetExhausted, Estimate, Failing, Method, Space
 from reliab.numerics.arrays import Array
 from reliab.numerics.chains import ConditionalSampling, ModifiedMetropolis
 from reliab.numerics.estimation.ancestry import from_families
+from reliab.numerics.estimation.budget import evaluate_within_budget
 from reliab.numerics.estimation.levels import Level, SubsetLevels, not_reached
 from reliab.numerics.estimation.missed_regions import cross_checked
 from reliab.numerics.intervals import exact_interval
 from reliab.validation import Count, Several
 
-_FEWEST_CHAINS = 5
+_MIN_CHAINS = 5  # the error comes from the scatter between them
+_LOG10_MIN_PF = -30  # where a run gives up, unless `max_levels` is set
 _CURVE = 10 ** -np.arange(0, 8, 0.1)  # the shares of a level at which the exceedance curve is kept
 
 
@@ -55,53 +57,52 @@ class Subset(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if round(self.samples * self.p0) < _FEWEST_CHAINS:
-            least = math.ceil(_FEWEST_CHAINS / self.p0)
-            raise InputError(f"must be at least {least} at this p0, for {_FEWEST_CHAINS} chains.", ("samples",))
+        if round(self.samples * self.p0) < _MIN_CHAINS:
+            least = math.ceil(_MIN_CHAINS / self.p0)
+            raise InputError(f"must be at least {least} at this p0, for {_MIN_CHAINS} chains.", ("samples",))
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
         kernel = ConditionalSampling() if self.kernel == "conditional" else ModifiedMetropolis()
+        max_levels = self.max_levels or math.ceil(_LOG10_MIN_PF / math.log10(self.p0))
+
         u = rng.standard_normal((self.samples, space.dim))
+        g = yield from evaluate_within_budget(u)
+        if len(g) == 0:
+            raise BudgetExhausted(0)
+        simulation = SubsetLevels(Level.independent(u[: len(g)], g), self.p0, kernel, rng)
+        if len(g) < self.samples:
+            return _estimate(simulation, cut_short=True)
         try:
-            descent = SubsetLevels(Level.independent(u, (yield u)), self.p0, kernel, rng)
-        except BudgetExhausted as budget:
-            if not len(u := u[: budget.remaining]):
-                raise
-            return _estimate(SubsetLevels(Level.independent(u, (yield u)), self.p0, kernel, rng), cut_short=True)
-        try:
-            yield from descent.run(self.max_levels or math.ceil(-30 / math.log10(self.p0)))
+            yield from simulation.run(max_levels)
         except BudgetExhausted:
-            return _estimate(descent, cut_short=True)
-        estimate = _estimate(descent, cut_short=False)
-        failing = descent.levels[-1].u[descent.failures]
-        return (yield from cross_checked(estimate, failing, rng)) if self.checks else estimate
+            return _estimate(simulation, cut_short=True)
+
+        estimate = _estimate(simulation, cut_short=False)
+        if self.checks:
+            estimate = yield from cross_checked(estimate, estimate.details[FAILING].u, rng)
+        return estimate
 
 
-def _estimate(descent: SubsetLevels, cut_short: bool) -> Estimate:
-    first, last, failures = descent.levels[0], descent.levels[-1], descent.failures
+def _estimate(simulation: SubsetLevels, cut_short: bool) -> Estimate:
+    """pf with its error and diagnostics. `cut_short` says that the budget has ended the levels."""
+    first = simulation.levels[0]
+    last = simulation.levels[-1]
+    failures = simulation.failures
     if len(failures) == 0:
-        estimate = replace(not_reached(descent), pf=math.nan) if cut_short else not_reached(descent)
+        estimate = not_reached(simulation)
+        if cut_short:  # further levels might have reached failure, so 0 is no estimate
+            estimate = replace(estimate, pf=math.nan)
     else:
         ancestors = last.ancestors[last.chain[failures]]
-        estimate = from_families(descent.probability(), ancestors, None, len(first.g), descent.paper_cov())
+        estimate = from_families(simulation.probability(), ancestors, None, len(first.g), simulation.paper_cov())
         if last is first:  # crude Monte Carlo
             estimate = replace(estimate, interval=exact_interval(len(failures), len(first.g)))
-    return estimate.with_details(failing=Failing(last.u[failures]), **_diagnostics(descent.levels))
-
-
-@lru_cache(maxsize=16)
-def _ranks(samples: int) -> Array:
-    return np.unique((samples * _CURVE[_CURVE * samples >= 1]).astype(int) - 1)
+    return estimate.with_details(failing=Failing(last.u[failures]), **_diagnostics(simulation.levels))
 
 
 def _diagnostics(levels: list[Level]) -> dict[str, Any]:
-    # Each level gives the part of the curve P[g <= b] that lies above the next one's threshold.
-    curve: dict[float, float] = {}
-    for level, following in zip(levels, [*(level.threshold for level in levels[1:]), -math.inf], strict=True):
-        g, each = np.sort(level.g), math.exp(level.log_p) / len(level.g)
-        b = g.take(_ranks(len(g)))
-        b = b[b.searchsorted(following, "right") : b.searchsorted(math.inf)][::-1]
-        curve.update(zip(b.tolist(), (each * g.searchsorted(b, "right")).tolist(), strict=True))
+    curve = _exceedance_curve(levels)
+    # A chain's seed is no step, so the first level has none, and no acceptance rate.
     steps = np.array([len(level.g) - len(level.ancestors) or math.nan for level in levels])
     return {
         "level_threshold": np.array([level.threshold for level in levels]),
@@ -110,3 +111,22 @@ def _diagnostics(levels: list[Level]) -> dict[str, Any]:
         "curve_g": np.array(list(curve)),
         "curve_pf": np.array(list(curve.values())),
     }
+
+
+def _exceedance_curve(levels: list[Level]) -> dict[float, float]:
+    """P[g <= b] for falling values b. Each level gives the part that lies above the next one's threshold."""
+    curve: dict[float, float] = {}
+    next_thresholds = [level.threshold for level in levels[1:]] + [-math.inf]
+    for level, next_threshold in zip(levels, next_thresholds, strict=True):
+        g = np.sort(level.g)
+        b = g.take(_curve_ranks(len(g)))
+        b = b[b.searchsorted(next_threshold, "right") : b.searchsorted(math.inf)][::-1]
+        probabilities = math.exp(level.log_p) / len(g) * g.searchsorted(b, "right")
+        curve.update(zip(b.tolist(), probabilities.tolist(), strict=True))
+    return curve
+
+
+@lru_cache(maxsize=16)
+def _curve_ranks(samples: int) -> Array:
+    """The places, among so many sorted values, at which the curve is kept."""
+    return np.unique((samples * _CURVE[_CURVE * samples >= 1]).astype(int) - 1)
