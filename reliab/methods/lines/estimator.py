@@ -8,10 +8,12 @@ from scipy.special import logsumexp
 from reliab.methods.base import Estimate
 from reliab.numerics import normal
 from reliab.numerics.arrays import Array
-from reliab.numerics.intervals import exact_interval, mean_interval
+from reliab.numerics.intervals import RULE_OF_THREE, exact_interval, mean_error, mean_interval
 from reliab.numerics.line import Line
 
-_WORST_COV = 0.5  # above it, a handful of lines carry the estimate, and the CoV itself is a guess
+_MAX_COV = 0.5  # above it, a handful of lines carry the estimate, and the CoV itself is a guess
+_MIN_EFFECTIVE_LINES = 2 - 1e-9  # a variance takes two, less rounding
+_MAX_DISTANCE = 40  # standard deviations along a line; the normal density is 0 there in double precision
 
 
 def log_probabilities(lines: list[Line], blur: float = 0.0) -> Array:
@@ -19,25 +21,29 @@ def log_probabilities(lines: list[Line], blur: float = 0.0) -> Array:
 
     Noise of variance `blur` in the roots acts like a wider normal distribution along the line.
     """
-    rows = [(i, low, high) for i, line in enumerate(lines) for low, high in line.failing()]
-    owner, low, high = np.array(rows).reshape(-1, 3).T
-    log_p, wider = np.full(len(lines), -np.inf), math.sqrt(1 + blur)
-    np.logaddexp.at(log_p, owner.astype(int), normal.log_between(low / wider, high / wider))
+    owner, low, high = _failing_intervals(lines).T
+    std = math.sqrt(1 + blur)
+    log_p = np.full(len(lines), -np.inf)
+    np.logaddexp.at(log_p, owner.astype(int), normal.log_between(low / std, high / std))
     return log_p
 
 
 def failing_points(lines: list[Line]) -> Array:
     """A point on each line, from the normal distribution on its failing part. It costs no call."""
-    rng, t = np.random.default_rng(0), np.zeros(len(lines))
-    rows = np.array([(i, low, high) for i, line in enumerate(lines) for low, high in line.failing()]).reshape(-1, 3)
-    order = np.argsort(normal.log_between(*rows.T[1:]) + rng.gumbel(size=len(rows)))  # a line's last is by its chance
-    owner, low, high = rows[order].T
-    t[owner.astype(int)] = np.clip(normal.truncate(rng.standard_normal(len(rows)), low, high), -40, 40)
+    rng = np.random.default_rng(0)  # of its own, so that the method's stream does not depend on these points
+    intervals = _failing_intervals(lines)
+    # Gumbel-max: in this order, a line's last interval is drawn in proportion to its probability.
+    log_p = normal.log_between(intervals[:, 1], intervals[:, 2])
+    order = np.argsort(log_p + rng.gumbel(size=len(intervals)))
+    owner, low, high = intervals[order].T
+    within = normal.truncate(rng.standard_normal(len(intervals)), low, high)
+    t = np.zeros(len(lines))
+    t[owner.astype(int)] = np.clip(within, -_MAX_DISTANCE, _MAX_DISTANCE)  # the last of each line stays
     return np.array([line.point(place) for line, place in zip(lines, t, strict=True)])
 
 
 def combine(lines: list[Line], log_weights: Array) -> tuple[Estimate, Array]:
-    """The weighted mean of the lines' probabilities with its error, and those probabilities."""
+    """pf = sum_i w_i p_i with its error, and the lines' probabilities p_i."""
     log_weights = log_weights - logsumexp(log_weights)
     log_p = log_probabilities(lines)
     log_pf = logsumexp(log_weights + log_p)
@@ -46,38 +52,47 @@ def combine(lines: list[Line], log_weights: Array) -> tuple[Estimate, Array]:
         return Estimate(0.0, math.inf, exact_interval(0, len(lines)), "no_failure_found", (warning,)), np.exp(log_p)
 
     # What the search may have got wrong does not average out, and is all the error there is on a plane.
-    rows = [(i, root.t, root.error, root.blur) for i, line in enumerate(lines) for root in line.roots]
-    owner, t, error, blur = np.array(rows).reshape(-1, 4).T
-    leverage = np.exp(log_weights[owner.astype(int)] + normal.log_pdf(t) - log_pf)  # d log(pf) / d root
-    search_error = float(leverage @ error)
-    if blur @ leverage > 0:
+    roots = [(i, root.t, root.error, root.blur) for i, line in enumerate(lines) for root in line.roots]
+    owner, t, root_error, blur = np.array(roots).reshape(-1, 4).T
+    sensitivity = np.exp(log_weights[owner.astype(int)] + normal.log_pdf(t) - log_pf)  # d log(pf) / d root
+    search_error = float(sensitivity @ root_error)
+    if blur @ sensitivity > 0:
         # A fit averages noise away, but noise is part of g and adds to the probability.
-        share = leverage / leverage.sum()
-        log_p, without = log_probabilities(lines, float(share @ blur)), log_pf
+        share = sensitivity / sensitivity.sum()
+        log_pf_without_noise = log_pf
+        log_p = log_probabilities(lines, float(share @ blur))
         log_pf = logsumexp(log_weights + log_p)
-        search_error = math.hypot(search_error, (log_pf - without) * math.sqrt(2 * share @ share))
+        noise_error = (log_pf - log_pf_without_noise) * math.sqrt(2 * share @ share)
+        search_error = math.hypot(search_error, noise_error)
 
+    return _with_error(log_pf, log_p, log_weights, search_error, has_roots=bool(roots)), np.exp(log_p)
+
+
+def _with_error(log_pf: float, log_p: Array, log_weights: Array, search_error: float, has_roots: bool) -> Estimate:
+    """The estimate, with the CoV and the interval that the lines' scatter and the search's error give it."""
+    pf = min(float(np.exp(log_pf)), 1.0)
     weights = np.exp(log_weights)
-    deviations = np.exp(log_weights + log_p - log_pf) - weights  # w_i (p_i - pf) / pf
-    pf, effective = min(float(np.exp(log_pf)), 1.0), 1 / float(weights @ weights)
-    if effective < 2 - 1e-9:
+    effective_lines = 1 / float(weights @ weights)
+    if effective_lines < _MIN_EFFECTIVE_LINES:
         warning = "Nearly all the weight lies on one line, so the error is unknown. Use more lines."
-        return Estimate(pf, math.inf, (0.0, 1.0), "not_converged", (warning,)), np.exp(log_p)
+        return Estimate(pf, math.inf, (0.0, 1.0), "not_converged", (warning,))
 
-    scatter = float(deviations @ deviations)
-    variance = scatter * effective / (effective - 1) + search_error**2 + 1e-24  # the last for rounding
-    skew = float(np.sum(deviations**3)) / variance**1.5
-    # Satterthwaite: where few lines make up the variance, it is itself uncertain.
-    wobble = float(np.sum(deviations**4)) - scatter**2 / len(lines)
-    freedom = min(effective - 1, 2 * variance**2 / wobble if wobble > 0 else math.inf)
-    cov, count = math.sqrt(variance), len(lines)
-    # Without any root, each line fails or not as a whole, like a Monte Carlo sample.
-    interval = mean_interval(pf, cov, max(freedom, 1), skew) if rows else exact_interval(round(pf * count), count)
+    deviations = np.exp(log_weights + log_p - log_pf) - weights  # w_i (p_i - pf) / pf
+    error = mean_error(deviations, effective_lines, search_error)
+    if has_roots:
+        low, high = mean_interval(pf, error)
+    else:  # each line fails or not as a whole, like a Monte Carlo sample
+        low, high = exact_interval(round(pf * len(log_p)), len(log_p))
     # However well the lines agree, 3 / N of all lines may be unlike any that was drawn.
-    unseen = min(pf, 1 - pf) * min(3 / effective, 1)
-    estimate = Estimate(pf, cov, (min(interval[0], pf - unseen), max(interval[1], pf + unseen)))
-    if cov > _WORST_COV:
+    unseen = min(pf, 1 - pf) * min(RULE_OF_THREE / effective_lines, 1)
+    estimate = Estimate(pf, error.cov, (min(low, pf - unseen), max(high, pf + unseen)))
+    if error.cov > _MAX_COV:
         estimate = estimate.not_converged(
-            f"A few lines carry the estimate (CoV {cov:.2f}). Use more lines, or another direction or method."
+            f"A few lines carry the estimate (CoV {error.cov:.2f}). Use more lines, or another direction or method."
         )
-    return estimate, np.exp(log_p)
+    return estimate
+
+
+def _failing_intervals(lines: list[Line]) -> Array:
+    """A row for each failing interval: the index of its line, its start and its end."""
+    return np.array([(i, low, high) for i, line in enumerate(lines) for low, high in line.failing()]).reshape(-1, 3)

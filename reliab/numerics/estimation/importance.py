@@ -1,4 +1,8 @@
-"""The estimate of any importance sampler, and its rule for when to stop."""
+"""The estimate of any importance sampler, and its rule for when to stop.
+
+pf is the mean of independent terms, such as 1{g(u) <= 0} phi(u) / h(u) for samples u of a density h. Algorithm 2 is
+that of Kanjilal, Papaioannou and Straub (2021).
+"""
 
 import math
 from collections.abc import Callable, Generator
@@ -10,7 +14,7 @@ import numpy as np
 from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Density
 from reliab.numerics.estimation.estimate import Estimate, Failing
-from reliab.numerics.intervals import mean_interval
+from reliab.numerics.intervals import RULE_OF_THREE, mean_error, mean_interval
 from reliab.numerics.steps import BudgetExhausted
 from reliab.numerics.weights import effective_size, log_mean, normalised
 
@@ -18,116 +22,162 @@ from reliab.numerics.weights import effective_size, log_mean, normalised
 Drawing = Generator[Any, Array, Failing]
 HISTORY = dict.fromkeys(("history_samples", "history_pf", "history_cov"), ("step",))
 
-_MOST_SAMPLES = 200_000  # for a target
-_BATCH_NUMBERS = 2**21
-_COLLAPSED = 10  # effective samples
+_MAX_COORDINATES = 2**21  # 16 MB of points: in one batch, and kept for sensitivities
+_HISTORY_START = 10  # samples; the mean of fewer shows nothing
+_HISTORY_POINTS = 40  # evenly spaced on a log scale
+_TINY = 1e-200  # keeps 0 / 0 out of a running CoV before the first failure
+
+# Sampling to a target CoV.
+_MAX_SAMPLES = 200_000
+_MAX_WITHOUT_FAILURE = 20  # times `samples`; a density that has met no failure by then is of no use
+_MAX_SHORTFALL = 2  # that one step acts on, so that it at most doubles the samples
+
+# The weights have collapsed if the effective sample size is below min(100, max(10, 2 % of the failing samples)).
+_COLLAPSED_BELOW = 10
+_COLLAPSED_SHARE = 0.02
+_SOUND_FROM = 100
+
+_LIKELY_PF = 0.5  # above it the mean may have been cut off at 1, where the logit interval has no width
+_LIKELY_MARGIN = 2  # standard errors that the interval then reaches below pf, at least
 
 
 def failure_terms(density: Density, count: int, rng: np.random.Generator) -> Drawing:
     """The weights of so many samples where they fail, and 0 elsewhere."""
     u = density.sample(count, rng)
-    return Failing(u, np.where((yield u) <= 0, -density.log_ratio(u), -np.inf))
+    g = yield u
+    return Failing(u, np.where(g <= 0, -density.log_ratio(u), -np.inf))
 
 
 @dataclass
 class Terms:
-    """Independent terms whose mean is pf."""
+    """This is a growing sample of independent terms whose mean is pf."""
 
     draw: Callable[[int], Drawing]
     dim: int
-    log: Array = field(default_factory=lambda: np.empty(0))
+    log: Array = field(default_factory=lambda: np.empty(0))  # of each term so far
     usual: int = 1000  # how many, unless the user says
-    look: int = 100  # between tests of a target: M0 of Kanjilal, Papaioannou and Straub's Algorithm 2
-    widest: int = 10_000  # in one draw
-    doubt: str = ""
-    _kept: list[Failing] = field(default_factory=list)
+    look: int = 100  # terms between two tests of a target: M0 of Algorithm 2
+    max_batch: int = 10_000  # terms in one draw
+    doubt: str = ""  # a warning from whoever set up `draw`, for whoever reports the estimate
+    _failing: list[Failing] = field(default_factory=list)  # the first draws' points, for sensitivities
 
     def take(self, drawn: Failing) -> None:
+        """Count these terms."""
         assert drawn.log_weights is not None
-        self.log, rows = np.append(self.log, drawn.log_weights), np.isfinite(drawn.log_weights)
-        if sum(part.u.size for part in self._kept) < _BATCH_NUMBERS:
-            self._kept.append(
-                Failing(drawn.u[rows], drawn.log_weights[rows], None if drawn.ways is None else drawn.ways[rows])
-            )
-
-    def estimate(self) -> Estimate:
-        estimate = mean_of(self.log)
-        if not estimate.pf > 0:
-            return estimate
-        counts = np.unique(np.geomspace(min(10, len(self.log)), len(self.log), 40).round().astype(int))
-        sums, squares = (np.cumsum(normalised(self.log) ** power)[counts - 1] for power in (1, 2))
-        u, log_weights, ways = zip(*((part.u, part.log_weights, part.ways) for part in self._kept), strict=True)
-        return estimate.with_details(
-            history_samples=counts,
-            history_pf=estimate.pf * sums * len(self.log) / counts,
-            history_cov=np.sqrt(np.maximum(squares / np.maximum(sums**2, 1e-200) - 1 / counts, 0)),
-            failing=Failing(np.vstack(u), np.concatenate(log_weights), None if ways[0] is None else np.vstack(ways)),
-        )
+        self.log = np.append(self.log, drawn.log_weights)
+        if sum(part.u.size for part in self._failing) < _MAX_COORDINATES:
+            rows = np.isfinite(drawn.log_weights)
+            directions = None if drawn.ways is None else drawn.ways[rows]
+            self._failing.append(Failing(drawn.u[rows], drawn.log_weights[rows], directions))
 
     def add(self, count: int) -> Generator[Any, Array, bool]:
-        """So many more, or as many as the budget allows; then False."""
-        whole = True
+        """Draw so many more terms, or as many as the budget allows. Returns whether it allowed them all."""
+        within_budget = True
         while count > 0:
-            size = min(count, self.widest, max(1, _BATCH_NUMBERS // self.dim))
+            size = min(count, self.max_batch, max(1, _MAX_COORDINATES // self.dim))
             try:
-                self.take(drawn := (yield from self.draw(size)))
+                drawn = yield from self.draw(size)
             except BudgetExhausted as budget:
-                count, whole = min(budget.remaining, size - 1), False
-            else:
-                if len(drawn.u) < size:
-                    return False
-                count -= size
-        return whole
+                count = min(budget.remaining, size - 1)  # a term may take several calls, so ask for fewer in any case
+                within_budget = False
+                continue
+            self.take(drawn)
+            if len(drawn.u) < size:
+                return False
+            count -= size
+        return within_budget
 
     def complete(
         self, samples: int, target_cov: float | None, most: int | None = None
     ) -> Generator[Any, Array, Estimate]:
-        """The estimate from so many terms; or, with a target, from as many as that takes."""
+        """The estimate from so many terms; or, with a target, from as many as that takes, up to `most`."""
         if target_cov is None:
             yield from self.add(samples - len(self.log))
             return self.estimate()
-        while (excess := min(self._recent_cov() / target_cov, 10) ** 2 - 1) > 0:
-            left = (most or (_MOST_SAMPLES if np.isfinite(self.log).any() else 20 * samples)) - len(self.log)
+
+        shortfall = self._shortfall(target_cov)
+        while shortfall > 0:
+            default_limit = _MAX_SAMPLES if np.isfinite(self.log).any() else _MAX_WITHOUT_FAILURE * samples
+            left = (most or default_limit) - len(self.log)
             if left <= 0:
                 warning = f"The CoV is above the target of {target_cov:g} after {len(self.log):,} samples."
                 estimate = self.estimate()
                 return estimate if estimate.cov <= target_cov else estimate.not_converged(warning)
             # Half of what seems to be missing, so that a cluster gets wide batches and little is overshot.
-            looks = max(1, int(len(self.log) * min(excess, 2) / 2 / self.look))
-            if not (yield from self.add(min(looks * self.look, left))):
+            looks = max(1, int(len(self.log) * shortfall / 2 / self.look))
+            within_budget = yield from self.add(min(looks * self.look, left))
+            if not within_budget:
                 break
+            shortfall = self._shortfall(target_cov)
         return self.estimate()
+
+    def estimate(self) -> Estimate:
+        """The mean of the terms so far, with its history and the failing points."""
+        estimate = mean_of(self.log)
+        if not estimate.pf > 0:
+            return estimate
+        count = len(self.log)
+        marks = np.unique(np.geomspace(min(_HISTORY_START, count), count, _HISTORY_POINTS).round().astype(int))
+        sums, squares = self._running_sums(marks)
+        return estimate.with_details(
+            history_samples=marks,
+            history_pf=estimate.pf * sums * count / marks,
+            history_cov=np.sqrt(np.maximum(squares / np.maximum(sums**2, _TINY) - 1 / marks, 0)),
+            failing=_joined(self._failing),
+        )
+
+    def _shortfall(self, target_cov: float) -> float:
+        """The terms that seem to be missing, as a multiple of those drawn. The variance falls as 1 / N."""
+        ratio = min(self._recent_cov() / target_cov, 1 + _MAX_SHORTFALL)  # bounded, or its square might overflow
+        return min(ratio**2 - 1, _MAX_SHORTFALL)
 
     def _recent_cov(self) -> float:
         """The CoV, or its mean over the last quarter of a look if that is larger (Algorithm 2, steps 18-20)."""
         window = self.look // 4
         if len(self.log) < self.look or effective_size(self.log[:-window]) == 0:
             return math.inf
-        terms, n = normalised(self.log), np.arange(len(self.log))[-window:] + 1
-        sums, squares = np.cumsum(terms)[-window:], np.cumsum(terms**2)[-window:]
-        covs = np.sqrt(np.maximum(n * squares / np.maximum(sums**2, 1e-200) - 1, 0) / (n - 1))
+        n = np.arange(len(self.log))[-window:] + 1
+        sums, squares = self._running_sums(n)
+        covs = np.sqrt(np.maximum(n * squares / np.maximum(sums**2, _TINY) - 1, 0) / (n - 1))
         return float(max(covs.mean(), covs[-1]))
+
+    def _running_sums(self, counts: Array) -> tuple[Array, Array]:
+        """The sums of the first so many terms and of their squares, on a scale where all terms sum to 1."""
+        terms = normalised(self.log)
+        return np.cumsum(terms)[counts - 1], np.cumsum(terms**2)[counts - 1]
+
+
+def _joined(parts: list[Failing]) -> Failing:
+    u = np.vstack([part.u for part in parts])
+    log_weights = np.concatenate([part.log_weights for part in parts if part.log_weights is not None])
+    directions = [part.ways for part in parts if part.ways is not None]
+    return Failing(u, log_weights, np.vstack(directions) if directions else None)
 
 
 def mean_of(log_terms: Array) -> Estimate:
-    count, size = len(log_terms), effective_size(log_terms)
+    """pf as the mean of independent terms, with its error."""
+    count = len(log_terms)
+    size = effective_size(log_terms)
     if count < 2:
         return Estimate()
     if size == 0:
         warning = f"None of {count:,} importance samples failed. Try another method."
         return Estimate(0.0, math.inf, (0.0, 1.0), "no_failure_found", (warning,))
-    pf, deviations = math.exp(min(log_mean(log_terms), 0)), normalised(log_terms) - 1 / count
-    scatter = float(deviations @ deviations)
-    variance = scatter * count / (count - 1) + 1e-24
-    wobble = float(np.sum(deviations**4)) - scatter**2 / count  # where few terms make up the variance
-    freedom = min(count - 1, max(1, 2 * variance**2 / wobble) if wobble > 0 else count)
-    cov = math.sqrt(variance)
-    low, high = mean_interval(pf, cov, freedom, float(np.sum(deviations**3)) / variance**1.5)
-    unseen = 3 / count  # however well the terms agree, such a share may be unlike them
-    interval = max(0.0, min(low, pf * (1 - max(unseen, 2 * cov * (pf > 0.5))))), min(1.0, max(high, pf * (1 + unseen)))
-    estimate = Estimate(pf, cov, interval, details={"effective_samples": size})
-    if size < min(max(_COLLAPSED, 0.02 * np.isfinite(log_terms).sum()), 100):
-        estimate = replace(estimate, interval=(interval[0], 1.0)).not_converged(
+
+    pf = math.exp(min(log_mean(log_terms), 0))
+    deviations = normalised(log_terms) - 1 / count  # (p_i - pf) / (N pf)
+    error = mean_error(deviations, count)
+    low, high = mean_interval(pf, error)
+
+    unseen = RULE_OF_THREE / count  # however well the terms agree, such a share may be unlike them
+    margin_below = max(unseen, _LIKELY_MARGIN * error.cov) if pf > _LIKELY_PF else unseen
+    low = max(0.0, min(low, pf * (1 - margin_below)))
+    high = min(1.0, max(high, pf * (1 + unseen)))
+    estimate = Estimate(pf, error.cov, (low, high), details={"effective_samples": size})
+
+    failures = np.isfinite(log_terms).sum()
+    if size < min(max(_COLLAPSED_BELOW, _COLLAPSED_SHARE * failures), _SOUND_FROM):
+        estimate = replace(estimate, interval=(low, 1.0)).not_converged(
             f"The weights have collapsed: {count:,} samples are worth {size:.1f}, and pf may be far higher. "
             "Use more samples, or another method."
         )
