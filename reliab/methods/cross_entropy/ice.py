@@ -1,27 +1,101 @@
 """Improved cross-entropy importance sampling, after Papaioannou, Geyer and Straub (2019).
 
-Each level fits a density to the standard normal one times Phi(-g / sigma), for a falling sigma.
+Each level samples a density h, lowers sigma, and fits the next h to Phi(-g / sigma) phi. The first h is the standard
+normal density phi. Once sigma is small enough, pf is the mean of 1{g <= 0} phi / h over the last level's samples.
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Space
-from reliab.methods.cross_entropy.base import Fitting, has_settled, log_smoothed, next_sigma, straightening
+from reliab.methods.base import Asking, Estimate, Failing, Space
+from reliab.methods.cross_entropy.base import Fitting
+from reliab.methods.cross_entropy.smoothing import (
+    at_safe_minimum,
+    log_optimal_weights,
+    log_smoothed,
+    next_sigma,
+    output_transform,
+)
+from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Density, Gaussian
+from reliab.numerics.estimation.budget import evaluate_within_budget
 from reliab.numerics.estimation.importance import HISTORY, Terms, failure_terms, mean_of
 from reliab.numerics.estimation.missed_regions import cross_checked
 from reliab.numerics.intervals import exact_interval
-from reliab.numerics.weights import effective_size, normalised
+from reliab.numerics.mixtures import Fit
+from reliab.numerics.weights import effective_size
 from reliab.validation import Count, Positive
 
-_PATIENCE = 5  # levels that may find no failure and no slope towards one
-_COLLAPSED = 4  # effective samples, to which no density can be fitted
+# The default size of a level grows with the parameters that are fitted to it.
+_SAMPLES_PER_VARIABLE = 25
+_MIN_SAMPLES = 1000
+_MAX_SAMPLES = 5000
+
+_AS_GOOD_AS_TARGET = 0.9  # of a level's effective size; if its failures have as much, a smaller sigma gains little
+_MAX_STALLS = 5  # samples of a level that show no slope towards failure; the run ends at the last of them
+_COLLAPSED_BELOW = 4  # effective samples, to which no density can be fitted
+_MOSTLY_INFINITE = 10  # if only one g in so many is below infinity, that and not the density explains a small size
+_HUGE = 1e300  # stands in for an infinite g, so that differences are defined
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    """This is the state between two levels: the density h that the next one samples."""
+
+    density: Density
+    sigma: float = math.inf  # of the target that it was fitted to
+    fit: Fit | None = None  # that gave it; none gave phi
+    level: int = 1
+
+
+@dataclass(frozen=True)
+class _Level:
+    """A level holds the samples of one proposal h, with their values and weights."""
+
+    proposal: _Proposal
+    u: Array
+    g: Array  # after the output transform
+    lowest_g: float  # before it
+
+    @cached_property
+    def log_likelihood_ratio(self) -> Array:
+        """log phi / h"""
+        return -self.proposal.density.log_ratio(self.u)
+
+    def log_weights(self, sigma: float) -> Array:
+        """log W, for W = Phi(-g / sigma) phi / h"""
+        return log_smoothed(self.g, sigma) + self.log_likelihood_ratio
+
+    @cached_property
+    def log_terms(self) -> Array:
+        """log 1{g <= 0} phi / h, whose mean is pf."""
+        return self.log_weights(sigma=0)
+
+    @cached_property
+    def effective_size(self) -> float:
+        """For the target that h was fitted to."""
+        return effective_size(self.log_weights(self.proposal.sigma))
+
+    @property
+    def is_flat(self) -> bool:
+        return bool(np.ptp(np.minimum(self.g, _HUGE)) == 0)
+
+
+@dataclass
+class _History:
+    """These are the diagnostics of each level. No step depends on them."""
+
+    sigmas: list[float] = field(default_factory=list)
+    effective_sizes: list[float] = field(default_factory=list)
+
+    def record(self, level: _Level) -> None:
+        self.sigmas.append(level.proposal.sigma)
+        self.effective_sizes.append(level.effective_size)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,68 +120,99 @@ class ICE(Fitting):
     few_variables = True
     dims = {**HISTORY, "level_sigma": ("level",), "level_effective_samples": ("level",)}  # noqa: RUF012
 
-    def _most_samples(self) -> int | None:
-        """For a target; None leaves it to `Terms`."""
+    def run(self, space: Space, rng: np.random.Generator) -> Asking:
+        samples = self.samples or min(max(_MIN_SAMPLES, _SAMPLES_PER_VARIABLE * space.dim), _MAX_SAMPLES)
+        proposal = _Proposal(Gaussian.at(np.zeros(space.dim)))  # h = phi, sigma = infinity
+        transform = None  # of g, chosen at the first level
+        previous = Estimate()  # from the level before
+        stalls = 0
+        history = _History()
+        while True:
+            # Sample h.
+            u = proposal.density.sample(samples, rng)
+            g = yield from evaluate_within_budget(u)
+            if len(g) < samples:
+                return _at_end_of_budget(proposal.density, u[: len(g)], g, previous)
+            transform = transform or output_transform(g)
+            level = _Level(proposal, u, transform(g), g.min())
+
+            # Stop once the CoV of 1{g <= 0} / Phi(-g / sigma) is at most weight_cov.
+            converged = self._has_converged(level)
+            warning = None if converged else self._reason_to_give_up(level)
+            if converged or warning:
+                break
+            previous = mean_of(level.log_terms)
+
+            # Lower sigma until the CoV of W = Phi(-g / sigma) phi / h is weight_cov.
+            sigma = next_sigma(level.g, level.log_likelihood_ratio, proposal.sigma, self.weight_cov)
+            log_w = level.log_weights(sigma)
+            if effective_size(log_w) == 0 or at_safe_minimum(level.g, log_w):
+                stalls += 1
+                if stalls == _MAX_STALLS:
+                    break
+                if level.is_flat:  # a plateau shows no way, so sample the same h again
+                    continue
+
+            # Fit the next h, to maximise sum_i W_i log h(u_i).
+            fit = self.fit_density(u, log_w, proposal.fit)
+            proposal = _Proposal(fit.density, sigma, fit, proposal.level + 1)
+            history.record(level)
+
+        if not (level.g <= 0).any():
+            return _not_reached(level, previous, warning)
+        history.record(level)
+        estimate = yield from self._estimate(level, warning, rng)  # pf = mean of 1{g <= 0} phi / h
+        return estimate.with_details(
+            components=len(proposal.fit.centres) if proposal.fit else 1,
+            level_sigma=np.array(history.sigmas),
+            level_effective_samples=np.array(history.effective_sizes),
+        )
+
+    def _has_converged(self, level: _Level) -> bool:
+        """The paper's rule; or else, whether h fits failure about as well as it fits its own target."""
+        log_w = log_optimal_weights(level.g, level.proposal.sigma)
+        if effective_size(log_w) >= self.target_effective_size(len(level.g)):
+            return True
+        return effective_size(level.log_terms) > _AS_GOOD_AS_TARGET * level.effective_size
+
+    def _reason_to_give_up(self, level: _Level) -> str | None:
+        below_infinity = (level.g < np.inf).sum()
+        if level.effective_size < _COLLAPSED_BELOW and below_infinity > len(level.g) / _MOSTLY_INFINITE:
+            return "The weights have collapsed on the way to failure. Use more samples, or sis or subset."
+        if level.proposal.level == self.max_levels:
+            return f"The density had not reached failure after {self.max_levels} levels."
         return None
 
-    def run(self, space: Space, rng: np.random.Generator) -> Asking:
-        samples = self.samples or min(max(1000, 25 * space.dim), 5000)
-        density: Density = Gaussian.at(np.zeros(space.dim))
-        sigmas, sizes, fit, idle, doubt, before = [math.inf], list[float](), None, 0, "", Estimate()
-        straighten = None
-        enough = samples / (1 + self.weight_cov**2)
-        while True:
-            u = density.sample(samples, rng)
-            try:
-                g = yield u
-            except BudgetExhausted as budget:
-                u = u[: budget.remaining]
-                last = mean_of(log_smoothed((yield u), 0) - density.log_ratio(u))
-                return before if before.cov < np.nan_to_num(last.cov, nan=math.inf) else last
-            straighten = straighten or straightening(g)
-            least, g = g.min(), straighten(g)
-            log_w, smoothed = -density.log_ratio(u), log_smoothed(g, sigmas[-1])
-            terms = log_smoothed(g, 0) + log_w
-            sizes.append(effective_size(smoothed + log_w))
-            # The paper's rule is the first. The second ends a run whose density cannot fit failure any better.
-            if effective_size(-smoothed[g <= 0]) >= enough or effective_size(terms) > 0.9 * sizes[-1]:
-                break
-            if sizes[-1] < _COLLAPSED and (g < np.inf).sum() > samples / 10:
-                doubt = "The weights have collapsed on the way to failure. Use more samples, or sis or subset."
-            elif len(sigmas) == self.max_levels:
-                doubt = f"The density had not reached failure after {self.max_levels} levels."
-            if doubt:
-                break
-            before, sigma = mean_of(terms), next_sigma(g, log_w, sigmas[-1], self.weight_cov)
-            weights = log_smoothed(g, sigma) + log_w
-            if effective_size(weights) == 0 or has_settled(g, normalised(weights)):
-                if (idle := idle + 1) == _PATIENCE:
-                    break
-                if np.ptp(np.minimum(g, 1e300)) == 0:  # a plateau teaches nothing
-                    sizes.pop()
-                    continue
-            fit = self._fit(u, weights, fit)
-            density = fit.density
-            sigmas.append(sigma)
+    def _estimate(self, last: _Level, warning: str | None, rng: np.random.Generator) -> Asking:
+        """pf from the last level. Unless there is a warning, it is sampled on to the target, and checked."""
+        samples, dim = last.u.shape
+        terms = Terms(partial(failure_terms, last.proposal.density, rng=rng), dim)
+        terms.take(Failing(last.u, last.log_terms))
+        target_cov = None if warning else self.target_cov
+        estimate = yield from terms.complete(samples, target_cov, self._most_samples())
+        if last.proposal.level == 1:  # crude Monte Carlo
+            estimate = replace(estimate, interval=exact_interval(np.isfinite(terms.log).sum(), len(terms.log)))
+        if warning:
+            return estimate.not_converged(warning)
+        if self.checks:
+            estimate = yield from cross_checked(estimate, last.u[last.g <= 0], rng)
+        return estimate
 
-        if not (g <= 0).any():
-            warning = f"Failure was not reached in {len(sigmas)} level(s): g stayed at {least:.4g} or above. {doubt}"
-            bound = exact_interval(0, samples)[1] if not before.pf > 0 else 1.0
-            return Estimate(0.0, math.inf, (0.0, bound), "no_failure_found", (warning.strip(),))
-        last_level = Terms(partial(failure_terms, density, rng=rng), space.dim)
-        last_level.take(Failing(u, terms))
-        estimate = yield from last_level.complete(samples, None if doubt else self.target_cov, self._most_samples())
-        if len(sigmas) == 1:  # crude Monte Carlo
-            estimate = replace(
-                estimate, interval=exact_interval(np.isfinite(last_level.log).sum(), len(last_level.log))
-            )
-        if doubt:
-            estimate = estimate.not_converged(doubt)
-        elif self.checks:
-            estimate = yield from cross_checked(estimate, u[g <= 0], rng)
-        details = {
-            "components": len(fit.centres) if fit else 1,
-            "level_sigma": np.array(sigmas),
-            "level_effective_samples": np.array(sizes),
-        }
-        return estimate.with_details(**details)
+    def _most_samples(self) -> int | None:
+        """The most samples that a target may take. None leaves it to `Terms`."""
+        return None
+
+
+def _at_end_of_budget(density: Density, u: Array, g: Array, previous: Estimate) -> Estimate:
+    """Every level estimates pf. Of this part of one and the level before, take that with the smaller CoV."""
+    latest = mean_of(log_smoothed(g, sigma=0) - density.log_ratio(u))
+    return previous if previous.cov < np.nan_to_num(latest.cov, nan=math.inf) else latest
+
+
+def _not_reached(last: _Level, previous: Estimate, reason: str | None) -> Estimate:
+    """The result of a last level in which no sample fails."""
+    warning = f"Failure was not reached in {last.proposal.level} level(s): g stayed at {last.lowest_g:.4g} or above."
+    if reason:
+        warning += f" {reason}"
+    bound = 1.0 if previous.pf > 0 else exact_interval(0, len(last.g))[1]  # failure that was seen and lost has none
+    return Estimate(0.0, math.inf, (0.0, bound), "no_failure_found", (warning,))
