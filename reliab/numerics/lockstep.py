@@ -10,6 +10,7 @@ from reliab.numerics.arrays import Array
 from reliab.numerics.line import Line
 from reliab.numerics.steps import BudgetExhausted, Reserve, Steps
 
+# Like `Steps[None]`, but it may also announce how many calls it needs.
 Solving: TypeAlias = Generator[Array | Reserve, Array, None]
 
 
@@ -21,7 +22,9 @@ def lockstep(searches: Iterable[Steps[None]]) -> Steps[None]:
             asking.append((search, next(search)))
     while asking:
         values = yield np.concatenate([points for _, points in asking])
-        answered, asking, start = asking, [], 0
+        answered = asking
+        asking = []
+        start = 0
         for search, points in answered:
             with suppress(StopIteration):
                 asking.append((search, search.send(values[start : start + len(points)])))
@@ -29,15 +32,20 @@ def lockstep(searches: Iterable[Steps[None]]) -> Steps[None]:
 
 
 def together(jobs: Sequence[tuple[Line, Callable[[], Steps[None]]]], fewest_calls: int, done: list[Line]) -> Solving:
-    """Run each line's search, all in lockstep, and add the lines to `done`."""
+    """Run each line's search, all in lockstep, and add the lines to `done`.
+
+    A line that has no values yet takes at least `fewest_calls`. A search must be safe to start again.
+    """
+    unstarted = sum(not line.t for line, _ in jobs)
     try:
-        yield Reserve(fewest_calls * sum(not line.t for line, _ in jobs))
+        yield Reserve(fewest_calls * unstarted)
         yield from lockstep(search() for _, search in jobs)
     except BudgetExhausted:
         if len(jobs) == 1:
             raise
         # Finish what can be finished, in the order drawn: the lines that end first are no fair sample.
-        yield from together(jobs[: len(jobs) // 2], fewest_calls, done)
-        yield from together(jobs[len(jobs) // 2 :], fewest_calls, done)
+        half = len(jobs) // 2
+        yield from together(jobs[:half], fewest_calls, done)
+        yield from together(jobs[half:], fewest_calls, done)
     else:
         done += [line for line, _ in jobs]
