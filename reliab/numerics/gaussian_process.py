@@ -1,4 +1,13 @@
-"""Gaussian-process regression in several dimensions: a linear and a radial trend, Matern 5/2 correlation, and noise."""
+"""Gaussian-process regression in several dimensions: a linear and a radial trend, Matern 5/2 correlation, and noise.
+
+The values y at the n points X have mean 0 and covariance s2 (K + t I). K is the `Kernel` between the points, s2 the
+process variance and t the nugget. At a new point x, with k the kernel between x and X,
+
+    mean = k'w,  where w = (K + t I)^-1 y,
+    variance = s2 (kernel(x, x) - k'(K + t I)^-1 k + t).
+
+The trend's coefficients are Gaussian too, so the trend is a part of the kernel and needs no fit of its own.
+"""
 
 from dataclasses import dataclass
 
@@ -7,109 +16,217 @@ import numpy as np
 from reliab.numerics.arrays import Array
 from reliab.numerics.kriging import matern
 
-_LENGTHS = 0.5 * 2.0 ** np.arange(8)
-_NUGGETS = 10.0 ** np.arange(-9, 0.6, 0.5)
-_TREND = 0.45  # its slope over one length, beside the correlated part's standard deviation
-_CALMEST = 0.35  # the most that quiet neighbours may lower the standard deviation
-_BLOCK = 2**15  # numbers at once, so that they stay in the cache
+_TREND_SLOPE = 0.45  # the trend's prior slope over one length, beside the correlated part's standard deviation
+
+# The search for the most likely kernel and nugget
+_LENGTHS = 0.5 * 2.0 ** np.arange(8)  # from 0.5 to 64
+_NUGGETS = 10.0 ** np.arange(-9, 0.6, 0.5)  # from interpolation to mostly noise
+_NUGGET_PENALTY = 0.1  # on the deviance, for each step up that grid: of two equal fits, take the less noisy
+_LENGTH_DOUBLINGS = 1  # how far a refit looks from the last length, since each length costs a decomposition
+_FEW_POINTS, _LENGTH_DOUBLINGS_IF_FEW = 40, 3  # with fewer points the length is unsettled, and fits are cheap
+_MAX_METRIC_PENALTY = 4  # for each variable; below that, a stretched metric pays 1 for each of its dim^2 / 2 entries
+_MIN_ACTIVITY = 0.003  # relative to the most active axis, so that no axis is ignored altogether
+
+# Scaling the variance by the leave-one-out residuals nearby
+_NEIGHBOURHOOD = 0.3  # the squared distance within which points weigh about alike
+_MIN_STD_FACTOR = 0.35  # the most that small residuals may lower the standard deviation
+
+_BLOCK_SIZE = 2**15  # kernel values at once, so that they stay in the cache
+_MIN_BLOCK_ROWS = 128  # with fewer, the loop would cost more than the cache saves
+_MIN_PROCESS_VARIANCE = 1e-30  # y = 0 leaves none, and its logarithm is needed
+_MIN_UNEXPLAINED = 1e-12  # against rounding in a difference of nearly equal numbers
+_TINY = 1e-300  # against 0 / 0
 
 
-def _squares(a: Array, b: Array) -> Array:
+def _squared_distances(a: Array, b: Array) -> Array:
+    """Between each row of `a` and each row of `b`."""
     return np.asarray(np.maximum(np.vecdot(a, a)[:, None] + np.vecdot(b, b) - 2 * a @ b.T, 0))
 
 
 @dataclass(frozen=True)
-class _Kernel:
-    metric: Array
+class Kernel:
+    """The kernel is matern(|(a - b) metric| / length) + f(a)'f(b), where f holds the trend's terms."""
+
+    metric: Array  # (dim, dim)
     length: float
 
     def __call__(self, a: Array, b: Array) -> Array:
-        return self.from_parts(self.squares(a, b), self.trend(a), self.trend(b))
+        return self.from_parts(self.squared_distances(a, b), self.trend(a), self.trend(b))
 
-    def from_parts(self, squares: Array, trend_a: Array, trend_b: Array) -> Array:
-        return np.asarray(matern(np.sqrt(squares) / self.length) + trend_a @ trend_b.T)
+    def from_parts(self, squared_distances: Array, trend_a: Array, trend_b: Array) -> Array:
+        """The kernel's values, for a caller that has these parts already."""
+        return np.asarray(matern(np.sqrt(squared_distances) / self.length) + trend_a @ trend_b.T)
 
     def trend(self, a: Array) -> Array:
-        a = a * (_TREND / self.length)
-        return np.column_stack([np.ones(len(a)), a, np.vecdot(a, a) / a.shape[1]])
+        """f = [1, z, |z|^2 / dim] of each row, with z = a `_TREND_SLOPE` / length."""
+        z = a * (_TREND_SLOPE / self.length)
+        return np.column_stack([np.ones(len(z)), z, np.vecdot(z, z) / z.shape[1]])
 
-    def squares(self, a: Array, b: Array) -> Array:
-        return _squares(a @ self.metric, b @ self.metric)
+    def squared_distances(self, a: Array, b: Array) -> Array:
+        return _squared_distances(a @ self.metric, b @ self.metric)
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """A candidate is a kernel to try, and what its freedom adds to the deviance."""
+
+    kernel: Kernel
+    penalty: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """A fit is a kernel with the nugget and the process variance that are most likely under it."""
+
+    kernel: Kernel
+    nugget: float
+    variance: float
+    whitener: Array  # W, with W W' = (K + t I)^-1
+    deviance: float  # -2 log likelihood, up to a constant, plus the penalties
+
+
+def _best_nugget(candidate: _Candidate, x: Array, y: Array) -> _Fit:
+    """With K = V diag(l) V', one decomposition serves every nugget t:
+
+    s2 = mean((V'y)^2 / (l + t)),  -2 log L = n log s2 + sum log(l + t).
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(candidate.kernel(x, x))
+    spectra = np.maximum(eigenvalues, 0) + _NUGGETS[:, None]  # l + t, a row for each nugget
+    variances = np.mean((y @ eigenvectors) ** 2 / spectra, axis=1) + _MIN_PROCESS_VARIANCE
+    deviances = len(y) * np.log(variances) + np.log(spectra).sum(axis=1)
+    deviances += _NUGGET_PENALTY * np.arange(len(_NUGGETS))
+    best = np.argmin(deviances)
+    return _Fit(
+        kernel=candidate.kernel,
+        nugget=_NUGGETS[best],
+        variance=variances[best],
+        whitener=eigenvectors / np.sqrt(spectra[best]),
+        deviance=deviances[best] + candidate.penalty,
+    )
+
+
+def _candidates(x: Array, before: "GaussianProcess | None", retune: bool) -> list[_Candidate]:
+    """The kernels to try. After an earlier fit: lengths near its own, each also with its active metric."""
+    count, dim = x.shape
+    if before is not None and not retune:
+        return [_Candidate(before.kernel)]
+    isotropic = np.eye(dim)
+    if before is None or before.x.shape[1] != dim:
+        return [_Candidate(Kernel(isotropic, length)) for length in _LENGTHS]
+
+    doublings = np.abs(np.log2(_LENGTHS / before.kernel.length)).round()
+    lengths = _LENGTHS[doublings <= (_LENGTH_DOUBLINGS_IF_FEW if count < _FEW_POINTS else _LENGTH_DOUBLINGS)]
+    candidates = [_Candidate(Kernel(isotropic, length)) for length in lengths]
+    if dim > 1:
+        stretched = before.active_metric()
+        penalty = min(dim**2 / 2, _MAX_METRIC_PENALTY * dim)
+        candidates += [_Candidate(Kernel(stretched, length), penalty) for length in lengths]
+    return candidates
 
 
 class GaussianProcess:
-    """The likelihood picks the length, the noise, and whether to stretch the axes along which `before` varies least."""
+    """This is the process that has the greatest profile likelihood, on a grid of metrics, lengths and nuggets.
 
-    _kernel: _Kernel
-    _x: Array
+    Args:
+        x: The training points, of shape (n, dim).
+        y: Their n values.
+        before: An earlier fit. The search stays near its length, and also tries its `active_metric`.
+        retune: If false, the kernel of `before` is kept, and only the nugget and the variance are fitted.
+
+    Attributes:
+        x: The training points.
+        kernel: The chosen kernel.
+        misfit: Its deviance: -2 log likelihood, up to a constant, plus the penalties on nugget and metric.
+    """
 
     def __init__(self, x: Array, y: Array, before: "GaussianProcess | None" = None, retune: bool = True) -> None:
-        dim, lengths = x.shape[1], _LENGTHS
-        metrics = [(np.eye(dim), 0.0)]
-        if before is not None and not retune:
-            lengths, metrics = np.array([before._kernel.length]), [(before._kernel.metric, 0.0)]
-        elif before is not None and before._x.shape[1] == dim:
-            lengths = _LENGTHS[np.abs(np.log2(_LENGTHS / before._kernel.length)) < 1.5 + 2 * (len(x) < 40)]
-            metrics += [(before._active_metric(), min(dim**2 / 2, 4 * dim))] * (dim > 1)
-        fits = []
-        for metric, penalty in metrics:
-            for length in lengths:
-                values, vectors = np.linalg.eigh((kernel := _Kernel(metric, length))(x, x))
-                spectra = np.maximum(values, 0) + _NUGGETS[:, None]
-                variances = np.mean((y @ vectors) ** 2 / spectra, axis=1) + 1e-30
-                misfit = len(y) * np.log(variances) + np.log(spectra).sum(axis=1) + 0.1 * np.arange(len(_NUGGETS))
-                best = np.argmin(misfit)
-                fits.append(
-                    (misfit[best] + penalty, kernel, vectors / np.sqrt(spectra[best]), variances[best], _NUGGETS[best])
-                )
-        self.misfit, self._kernel, self._root, self._variance, self._nugget = min(fits, key=lambda fit: fit[0])
-        self._x, self._weights = x, self._root @ (y @ self._root)
-        # Each point's leave-one-out error, in units of what the model expects: large at a kink or a jump.
-        self._surprise = self._weights**2 / np.vecdot(self._root, self._root) / self._variance
-
-    def _active_metric(self) -> Array:
-        gradients = self.slopes(self._x)[1]
-        gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
-        values, axes = np.linalg.eigh(gradients.T @ gradients)
-        return np.asarray(axes * np.sqrt(np.maximum(values, 0) / (values.max() + 1e-300) + 0.003))
-
-    def slopes(self, x: Array) -> tuple[Array, Array]:
-        """The mean, and its gradient."""
-        kernel = self._kernel
-        h = np.sqrt(5 * kernel.squares(x, self._x)) / kernel.length
-        pulls = -5 / 3 * (1 + h) * np.exp(-h) * self._weights  # Matern's derivative, over the distance
-        gradients = (pulls.sum(axis=1, keepdims=True) * x - pulls @ self._x) @ kernel.metric @ kernel.metric.T
-        coefficients, unit = self._weights @ kernel.trend(self._x), _TREND / kernel.length
-        of_trend = unit * coefficients[1:-1] + 2 * unit**2 / x.shape[1] * coefficients[-1] * x
-        return kernel(x, self._x) @ self._weights, gradients / kernel.length**2 + of_trend
+        fits = (_best_nugget(candidate, x, y) for candidate in _candidates(x, before, retune))
+        best = min(fits, key=lambda fit: fit.deviance)
+        self.x = x
+        self.kernel = best.kernel
+        self.misfit = best.deviance
+        self._nugget = best.nugget
+        self._variance = best.variance
+        self._whitener = best.whitener
+        self._weights = best.whitener @ (y @ best.whitener)
+        # The squared standardised leave-one-out residuals, w_i^2 / (s2 [(K + t I)^-1]_ii): large at a kink or a jump.
+        self._loo_squares = self._weights**2 / np.vecdot(best.whitener, best.whitener) / best.variance
 
     def predict(self, x: Array, locally: bool = True) -> tuple[Array, Array]:
-        """The mean and the standard deviation of a new value. `locally` scales that by the errors nearby."""
-        mean, std = np.empty((2, len(x)))
-        kernel = self._kernel
-        known, known_trend = self._x @ kernel.metric, kernel.trend(self._x)
-        for first in range(0, len(x), size := max(128, _BLOCK // len(self._x))):
-            part = x[rows := slice(first, first + size)]
-            squares, trend = _squares(part @ kernel.metric, known), kernel.trend(part)
-            k = kernel.from_parts(squares, trend, known_trend)
-            explained = k @ self._root
-            variance = np.maximum(1 + np.vecdot(trend, trend) - np.vecdot(explained, explained), 1e-12) + self._nugget
+        """The mean and the standard deviation of a new value. `locally` scales that by the residuals nearby."""
+        mean = np.empty(len(x))
+        std = np.empty(len(x))
+        kernel = self.kernel
+        known = self.x @ kernel.metric
+        known_trend = kernel.trend(self.x)
+        block_rows = max(_MIN_BLOCK_ROWS, _BLOCK_SIZE // len(self.x))
+        for first in range(0, len(x), block_rows):
+            rows = slice(first, first + block_rows)
+            squared_distances = _squared_distances(x[rows] @ kernel.metric, known)
+            trend = kernel.trend(x[rows])
+            k = kernel.from_parts(squared_distances, trend, known_trend)
+            whitened = k @ self._whitener
+            prior = 1 + np.vecdot(trend, trend)  # kernel(x, x)
+            variance = np.maximum(prior - np.vecdot(whitened, whitened), _MIN_UNEXPLAINED) + self._nugget
             if locally:
-                nearness = 1 / (squares + 0.3)
-                nearness *= nearness
-                variance *= np.maximum(nearness @ self._surprise / nearness.sum(axis=1), _CALMEST**2)
-            mean[rows], std[rows] = k @ self._weights, np.sqrt(self._variance * variance)
+                variance *= self._local_variance_factor(squared_distances)
+            mean[rows] = k @ self._weights
+            std[rows] = np.sqrt(self._variance * variance)
         return mean, std
 
+    def _local_variance_factor(self, squared_distances: Array) -> Array:
+        """The mean of the squared leave-one-out residuals, with weights that fall as 1 / distance^4."""
+        nearness = 1 / (squared_distances + _NEIGHBOURHOOD)
+        nearness *= nearness
+        return np.asarray(np.maximum(nearness @ self._loo_squares / nearness.sum(axis=1), _MIN_STD_FACTOR**2))
+
+    def slopes(self, x: Array) -> tuple[Array, Array]:
+        """The mean at each row of `x`, and its gradient.
+
+        With M the metric and h = sqrt(5) |(x - x_i) M| / length, the gradient of Matern's correlation with x_i is
+        -5/3 (1 + h) exp(-h) (x - x_i) M M' / length^2.
+        """
+        kernel = self.kernel
+        mean = kernel(x, self.x) @ self._weights
+
+        h = np.sqrt(5 * kernel.squared_distances(x, self.x)) / kernel.length
+        factors = -5 / 3 * (1 + h) * np.exp(-h) * self._weights
+        offsets = factors.sum(axis=1, keepdims=True) * x - factors @ self.x  # sum_i factor_i (x - x_i)
+        of_correlation = offsets @ kernel.metric @ kernel.metric.T / kernel.length**2
+
+        coefficients = self._weights @ kernel.trend(self.x)
+        linear, radial = coefficients[1:-1], coefficients[-1]
+        scale = _TREND_SLOPE / kernel.length
+        of_trend = scale * linear + 2 * scale**2 / x.shape[1] * radial * x
+        return mean, of_correlation + of_trend
+
+    def active_metric(self) -> Array:
+        """A metric under which the correlation reaches further along the axes on which the mean varies least.
+
+        Its axes are those of the active subspace: the eigenvectors of sum_i d_i d_i', with d_i the mean's unit
+        gradient at training point i.
+        """
+        _, gradients = self.slopes(self.x)
+        gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + _TINY
+        eigenvalues, axes = np.linalg.eigh(gradients.T @ gradients)
+        activity = np.maximum(eigenvalues, 0) / (eigenvalues.max() + _TINY)
+        return np.asarray(axes * np.sqrt(activity + _MIN_ACTIVITY))
+
     def most_telling(self, x: Array, count: int) -> list[int]:
-        """The rows whose values, taken together, would say the most about all of `x`."""
-        explained = self._kernel(x, self._x) @ self._root
-        covariance = self._kernel(x, x) - explained @ explained.T
-        start, chosen = np.maximum(np.diag(covariance), 0) + self._nugget, list[int]()
+        """The rows of a greedy variance-reduction batch: those whose values would say the most about all of `x`.
+
+        With C the posterior covariance, a value at row j lowers the variance at row i by C_ij^2 / (C_jj + t). Each
+        pick has the greatest sum of these reductions, relative to the variances at the start.
+        """
+        whitened = self.kernel(x, self.x) @ self._whitener
+        covariance = self.kernel(x, x) - whitened @ whitened.T
+        initial_variance = np.maximum(np.diag(covariance), 0) + self._nugget
+        chosen: list[int] = []
         for _ in range(min(count, len(x))):
             variance = np.maximum(np.diag(covariance), 0) + self._nugget
-            gain = covariance**2 @ (1 / start) / variance
-            gain[chosen] = -1
-            chosen.append(best := int(np.argmax(gain)))
+            reduction = covariance**2 @ (1 / initial_variance) / variance
+            reduction[chosen] = -1  # no row twice
+            best = int(np.argmax(reduction))
+            chosen.append(best)
             covariance = covariance - np.outer(covariance[best], covariance[best]) / variance[best]
         return chosen
