@@ -14,23 +14,25 @@ U_MAX = 37.0  # a little further, Phi(-u) underflows
 
 
 def log_pdf(u: Array | float) -> Array:
+    """log phi(u)."""
     return np.asarray(-0.5 * np.square(u) - 0.5 * np.log(2 * np.pi))
 
 
 def log_between(low: Array | float, high: Array | float) -> Array:
     """log P[low < U < high]."""
-    mirror = np.asarray(low) > 0
-    near, far = log_ndtr(np.where(mirror, -low, high)), log_ndtr(np.where(mirror, -high, low))
+    mirror = np.asarray(low) > 0  # into the lower tail, where Phi keeps its digits
+    near = log_ndtr(np.where(mirror, -low, high))
+    far = log_ndtr(np.where(mirror, -high, low))
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(far < near, near + np.log(-np.expm1(far - near)), -np.inf)
 
 
 def truncate(u: Array, low: Array | float, high: Array | float) -> Array:
     """The quantile at Phi(u) of a standard normal variable confined to [low, high]."""
-    mass = log_between(low, high)
-    below = np.logaddexp(log_ndtr(low), mass + log_ndtr(u))
-    above = np.logaddexp(log_ndtr(-high), mass + log_ndtr(-u))
-    return np.asarray(np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above)))
+    log_mass = log_between(low, high)
+    log_cdf = np.logaddexp(log_ndtr(low), log_mass + log_ndtr(u))  # Phi(x) = Phi(low) + mass Phi(u)
+    log_sf = np.logaddexp(log_ndtr(-high), log_mass + log_ndtr(-u))  # Phi(-x) = Phi(-high) + mass Phi(-u)
+    return np.asarray(np.where(log_cdf < log_sf, 1, -1) * ndtri_exp(np.minimum(log_cdf, log_sf)))
 
 
 def quantile(u: Array, ppf: Callable[[Array], Array], isf: Callable[[Array], Array]) -> Array:
