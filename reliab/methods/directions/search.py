@@ -11,25 +11,34 @@ from reliab.numerics.lockstep import lockstep
 from reliab.numerics.roots import refine
 from reliab.numerics.steps import Steps
 
-_TOLERANCE = 0.01
-_SPOT_CHECKS = 20
+_TOLERANCE = 0.01  # of a root; looser than line sampling's, since the weights scatter far more
+_SPOT_CHECKS = 20  # rays on which the roots are tested, at one call each
+_MAX_SAFE_SHARE = 0.2  # of those calls, that the roots' tolerance may explain
 
 
 def find_roots(
     points: Array, g: Array, at_origin: float, sigma: float, several: bool, known: Rays | None
 ) -> Steps[Rays]:
-    """Equal points are searched once. A point whose g is NaN lies on its ray of `known`, and keeps those roots."""
-    stretches = known.stretches() if known else [[] for _ in g]
-    if len(rows := np.flatnonzero(~np.isnan(g))):
-        _, first, copies = np.unique(points[rows], axis=0, return_index=True, return_inverse=True)
-        new = points[rows[first]], g[rows[first]], at_origin
-        found = yield from _all_roots(*new, sigma) if several else _one_root(*new)
+    """The rays through magnified failing points, with `several` roots each or with one.
+
+    Equal points are searched once. A point whose g is NaN lies on its ray of `known`, and keeps those roots.
+    """
+    stretches = [[] for _ in g] if known is None else known.stretches()
+    rows = np.flatnonzero(~np.isnan(g))
+    if len(rows):
+        _, firsts, copies = np.unique(points[rows], axis=0, return_index=True, return_inverse=True)
+        distinct = rows[firsts]
+        if several:
+            found = yield from _all_roots(points[distinct], g[distinct], at_origin, sigma)
+        else:
+            found = yield from _one_root(points[distinct], g[distinct], at_origin)
         for row, copy in zip(rows, copies.ravel(), strict=True):
             stretches[row] = found[copy]
     return Rays.of(points / np.linalg.norm(points, axis=1, keepdims=True), stretches)
 
 
 def _all_roots(points: Array, g: Array, at_origin: float, sigma: float) -> Steps[Stretches]:
+    """By active learning. If the budget ends once every ray has a model, those models' roots are used."""
     learner = RootLearner(points, g, at_origin, sigma)
     try:
         yield from learner.learn()
@@ -40,16 +49,19 @@ def _all_roots(points: Array, g: Array, at_origin: float, sigma: float) -> Steps
 
 
 def _one_root(points: Array, g: Array, at_origin: float) -> Steps[Stretches]:
+    """The root between the origin and each point. All that lies beyond it is taken to fail."""
+    radii = np.linalg.norm(points, axis=1)
     lines = []
-    for point, radius, value in zip(points, np.linalg.norm(points, axis=1).tolist(), g.tolist(), strict=True):
-        lines.append(line := Line(0 * point, point / radius))
-        line.add(0.0, at_origin)
+    for point, radius, value in zip(points, radii.tolist(), g.tolist(), strict=True):
+        line = Line.ray(point / radius, at_origin)
         line.add(radius, value)
+        lines.append(line)
     yield from lockstep(refine(line, _TOLERANCE) for line in lines)
     return [line.failing() for line in lines]
 
 
 def roots_are_wrong(rays: Rays, sigma: float, rng: np.random.Generator) -> Steps[bool]:
     """Whether points that the roots take for failing turn out safe, more often than their tolerance explains."""
-    g = yield sigma * rays.take(rng.permutation(len(rays.low))[:_SPOT_CHECKS]).draw(sigma, rng)
-    return bool(np.count_nonzero(g > 0) > len(g) / 5)
+    tested = rays.take(rng.permutation(len(rays))[:_SPOT_CHECKS])
+    g = yield sigma * tested.draw(sigma, rng)
+    return bool(np.count_nonzero(g > 0) > _MAX_SAFE_SHARE * len(g))
