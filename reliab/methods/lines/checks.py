@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from reliab.methods.lines.search import Search
-from reliab.numerics.estimation.missed_regions import probability_elsewhere as probability_elsewhere
 from reliab.numerics.line import Line
 from reliab.numerics.lockstep import lockstep
 from reliab.numerics.normal import reach

@@ -18,11 +18,12 @@ from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, F
 from reliab.methods.design_points.finder import Finder
 from reliab.methods.lines.batches import solve
 from reliab.methods.lines.center import center_of_mass_axis
-from reliab.methods.lines.checks import find_further_roots, measure_interpolation, probability_elsewhere
+from reliab.methods.lines.checks import find_further_roots, measure_interpolation
 from reliab.methods.lines.direction import Direction, axis_along, gradient_axis
 from reliab.methods.lines.estimator import combine, failing_points
 from reliab.methods.lines.search import Search
 from reliab.numerics.arrays import Array
+from reliab.numerics.estimation.missed_regions import probability_elsewhere
 from reliab.numerics.line import Line
 from reliab.numerics.roots import TOLERANCE
 from reliab.numerics.steps import Steps
