@@ -7,10 +7,16 @@ import numpy as np
 
 from reliab.methods.lines.search import Search
 from reliab.numerics.arrays import Array
+from reliab.numerics.differences import along_axes, difference
 from reliab.numerics.line import Line
 from reliab.numerics.steps import Steps
 
-_SAME = math.cos(math.radians(1))
+_SAME_DIRECTION = math.cos(math.radians(1))  # a smaller turn is not worth the search of another line
+# Line sampling needs the trend of g and not its local slope, so the steps of a gradient are long: noise and rounded
+# outputs then matter little. At the origin they are tried in turn, until one shows a slope.
+_STEPS = (0.1, 1.0, 3.0, 5.0)
+_NOISY_STEPS = (1.0, 3.0, 5.0)
+_NOISY_ROOT_MARGIN = 0.25  # where g is noisy, two roots are too rough to rank unless they differ by this much
 
 
 @dataclass
@@ -25,6 +31,7 @@ class Direction:
 
     @classmethod
     def of(cls, axis: Line) -> "Direction":
+        """The direction of a line through the origin that has been searched."""
         root = axis.nearest()
         return cls(axis.direction, root.t, root.error, root.slope) if root else cls(axis.direction)
 
@@ -42,57 +49,59 @@ def axis_along(vector: Array, at_origin: float, search: Search) -> Steps[Line]:
 
 
 def gradient_axis(dim: int, at_origin: float, search: Search, second_look: bool) -> Steps[Line]:
-    """The line through the origin down the gradient there; or the gradient where that line comes closest to
-    the limit state, if that leads to a closer root.
+    """The line through the origin down the gradient there.
+
+    Skewed inputs turn the gradient a long way between the origin and the limit state. A `second_look` takes it again
+    where that line comes closest to the limit state, and follows it instead if it leads to a closer root.
     """
-    noisy = search.noisy
-    fall = yield from _descent(np.zeros(dim), at_origin, noisy, (1.0, 3.0, 5.0) if noisy else (0.1, 1.0, 3.0, 5.0))
-    axis = yield from axis_along(fall if fall.any() else np.ones(dim), at_origin, search)
+    steps = _NOISY_STEPS if search.noisy else _STEPS
+    descent = yield from _steepest_descent(np.zeros(dim), at_origin, steps, search.noisy)
+    axis = yield from axis_along(descent if descent.any() else np.ones(dim), at_origin, search)
     root = axis.nearest()
-    # Skewed inputs turn the gradient a long way between the origin and the limit state.
-    t = min(axis.t, key=lambda place: abs(place - root.t) if root else (abs(axis.value(place)), abs(place)))
+    t = _nearest_to_limit_state(axis)
     if not second_look or t == 0:
         return axis
-    fall = yield from _descent(axis.point(t), axis.value(t), noisy, (1.0,) if noisy else (0.1,))
-    steepness = math.hypot(*fall)
-    if not steepness or (root and abs(fall @ axis.direction) > _SAME * steepness):
+
+    descent = yield from _steepest_descent(axis.point(t), axis.value(t), steps[:1], search.noisy)
+    slope = math.hypot(*descent)
+    if not slope or (root and abs(descent @ axis.direction) > _SAME_DIRECTION * slope):
         return axis
+    towards = descent
     if not root:  # the line passes the failure domain by: aim at where g would be 0 from there
-        fall = axis.point(t) + np.clip(axis.value(t) / steepness, -abs(t), abs(t)) * fall / steepness
-        if not fall.any():
+        distance = np.clip(axis.value(t) / slope, -abs(t), abs(t))
+        towards = axis.point(t) + distance * descent / slope
+        if not towards.any():
             return axis
-    other = yield from axis_along(fall, at_origin, search)
-    closer = other.nearest()
-    # Where g is noisy the two roots are too rough to rank, unless they differ plainly.
-    return other if closer and (not root or abs(closer.t) < abs(root.t) + (0.25 if noisy else 0)) else axis
+
+    other = yield from axis_along(towards, at_origin, search)
+    other_root = other.nearest()
+    margin = _NOISY_ROOT_MARGIN if search.noisy else 0
+    if other_root and (not root or abs(other_root.t) < abs(root.t) + margin):
+        return other
+    return axis
 
 
-def _descent(point: Array, at_point: float, noisy: bool, steps: tuple[float, ...]) -> Steps[Array]:
-    """Minus the gradient of g, with the first of `steps` that shows one; else zeros.
+def _nearest_to_limit_state(axis: Line) -> float:
+    """Of the places where g is known, that nearest to the root; or with no root, that of the least |g|."""
+    root = axis.nearest()
+    if root:
+        return min(axis.t, key=lambda t: abs(t - root.t))
+    return min(axis.t, key=lambda t: (abs(axis.value(t)), abs(t)))
 
-    Line sampling needs the trend of g and not its local slope, so steps are long: noise and rounded outputs
-    then matter little.
-    """
+
+def _steepest_descent(point: Array, at_point: float, steps: tuple[float, ...], noisy: bool) -> Steps[Array]:
+    """Minus the gradient of g, with the first of `steps` that shows one; else zeros."""
+    columns = np.arange(len(point))
     for step in steps:
-        ahead = yield from _along_axes(point, step)
-        fall = _difference(at_point, ahead) / step
-        if noisy or not fall.any() or np.isinf(fall).any():
-            central = _difference((yield from _along_axes(point, -step)), ahead) / (2 * step)
-            fall = central if central.any() else fall
-        if fall.any():
+        ahead = yield from along_axes(point, columns, np.full(len(point), step))
+        descent = difference(at_point, ahead) / step
+        if noisy or not descent.any() or np.isinf(descent).any():
+            behind = yield from along_axes(point, columns, np.full(len(point), -step))
+            central = difference(behind, ahead) / (2 * step)
+            if central.any():
+                descent = central
+        if descent.any():
             break
-    # Where g is infinite, only the way to there is known.
-    return np.sign(fall) * np.isinf(fall) if np.isinf(fall).any() else fall
-
-
-def _along_axes(point: Array, step: float) -> Steps[Array]:
-    dim = len(point)
-    rows, values = max(1, 2**22 // dim), []  # in bounded memory, at any dimension
-    for first in range(0, dim, rows):
-        values.append((yield point + step * np.eye(min(rows, dim - first), dim, k=first)))
-    return np.concatenate(values)
-
-
-def _difference(a: Array | float, b: Array) -> Array:
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.where(a == b, 0.0, a - b)
+    if np.isinf(descent).any():  # only the direction towards the infinite values is known
+        return np.asarray(np.sign(descent) * np.isinf(descent))
+    return descent
