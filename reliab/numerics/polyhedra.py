@@ -11,18 +11,22 @@ from reliab.numerics import normal
 from reliab.numerics.arrays import Array
 from reliab.numerics.weights import log_mean, normalised
 
-_POINTS = 2**13
+_POINTS = 2**13  # of the Sobol sequence, which is balanced at powers of 2
+_LEAST_SINGULAR_VALUE = 1e-6  # below it, vectors count as dependent
+_LEAST_RESIDUAL = 1e-4  # a normal with less outside the axes so far depends on them
 
 
 @dataclass(frozen=True, eq=False)
 class Polyhedron:
+    """This is the set of points u with normals @ u >= offsets."""
+
     normals: Array  # unit rows
     offsets: Array
 
 
 @cache
 def _sobol(dim: int) -> Array:
-    from scipy.stats import qmc
+    from scipy.stats import qmc  # slow to import
 
     return np.asarray(qmc.Sobol(dim, rng=0).random(_POINTS).clip(1e-12, 1 - 1e-12))
 
@@ -30,7 +34,7 @@ def _sobol(dim: int) -> Array:
 def span(vectors: Array) -> Array:
     """Orthonormal rows that span these."""
     _, sizes, rows = np.linalg.svd(vectors, full_matrices=False)
-    return np.asarray(rows[sizes > 1e-6])
+    return np.asarray(rows[sizes > _LEAST_SINGULAR_VALUE])
 
 
 def inside(polyhedron: Polyhedron, basis: Array) -> tuple[Array, Array]:
@@ -38,35 +42,62 @@ def inside(polyhedron: Polyhedron, basis: Array) -> tuple[Array, Array]:
 
     This is Genz's (1992) separation of variables: each step takes the face that is hardest to pass.
     """
-    left, offsets, dim = polyhedron.normals @ basis.T, polyhedron.offsets, len(basis)
-    normals, uniform = left.copy(), _sobol(dim)
-    y, log_weights, axes = np.zeros((_POINTS, dim)), np.zeros(_POINTS), np.empty((0, dim))
-    while (free := (lengths := np.linalg.norm(left, axis=1)) > 1e-4).any():
-        face = np.argmax(np.where(free, (offsets - normals @ y.mean(axis=0)) / np.maximum(lengths, 1e-4), -np.inf))
-        axis = left[face] / lengths[face]
-        slopes, left = left @ axis, left - np.outer(left @ axis, axis)
-        ending = free & (np.linalg.norm(left, axis=1) <= 1e-4)  # this face, and those that depend on it
+    dim = len(basis)
+    normals = polyhedron.normals @ basis.T
+    offsets = polyhedron.offsets
+    uniform = _sobol(dim)
+    y = np.zeros((_POINTS, dim))
+    log_weights = np.zeros(_POINTS)
+    axes = np.empty((0, dim))  # along which y has been drawn
+    residuals = normals  # their parts at right angles to those axes
+    lengths = np.linalg.norm(residuals, axis=1)
+    while (lengths > _LEAST_RESIDUAL).any():
+        # The next axis, by Gram-Schmidt
+        free = lengths > _LEAST_RESIDUAL
+        distances = (offsets - normals @ y.mean(axis=0)) / np.maximum(lengths, _LEAST_RESIDUAL)
+        hardest = np.argmax(np.where(free, distances, -np.inf))
+        axis = residuals[hardest] / lengths[hardest]
+        slopes = residuals @ axis
+        residuals = residuals - np.outer(slopes, axis)
+        lengths = np.linalg.norm(residuals, axis=1)
+
+        # That face, and those that depend on it, bound the coordinate t along the axis.
+        ending = free & (lengths <= _LEAST_RESIDUAL)
         bounds = (offsets[ending] - y @ normals[ending].T) / slopes[ending]
         low = bounds[:, slopes[ending] > 0].max(axis=1)
         high = np.maximum(bounds[:, slopes[ending] < 0].min(axis=1, initial=np.inf), low)
-        log_weights += (log_p := normal.log_between(low, high))
+
+        # t is normal between its bounds, and their probability goes into the weight.
+        log_p = normal.log_between(low, high)
+        log_weights += log_p
         t = -ndtri_exp(np.logaddexp(log_ndtr(-high), log_p + np.log(uniform[:, len(axes)])))
-        y, axes = y + np.outer(np.clip(t, low, high), axis), np.vstack([axes, axis])
-    rest = np.linalg.svd(axes)[2][len(axes) :]
-    return y + ndtri(uniform[:, len(axes) :]) @ rest, log_weights
+        y = y + np.outer(np.clip(t, low, high), axis)
+        axes = np.vstack([axes, axis])
+    unbounded_axes = np.linalg.svd(axes)[2][len(axes) :]
+    return y + ndtri(uniform[:, len(axes) :]) @ unbounded_axes, log_weights
 
 
 def union(polyhedra: Sequence[Polyhedron]) -> tuple[Array, Array]:
-    """For each: the log of its share of the union's probability, and the mean point of that share."""
-    if len(polyhedra) == 1 and len((only := polyhedra[0]).offsets) == 1:
-        log_p = log_ndtr(-only.offsets)
-        return log_p, np.exp(normal.log_pdf(only.offsets) - log_p) * only.normals
+    """For each: the log of its share of the union's probability, and the mean point of that share.
+
+    A point that lies in k of them counts 1 / k for each.
+    """
+    if len(polyhedra) == 1 and len(polyhedra[0].offsets) == 1:
+        half_space = polyhedra[0]
+        log_p = log_ndtr(-half_space.offsets)
+        return log_p, np.exp(normal.log_pdf(half_space.offsets) - log_p) * half_space.normals
     basis = span(np.vstack([polyhedron.normals for polyhedron in polyhedra]))
-    log_shares, means = np.empty(len(polyhedra)), np.zeros((len(polyhedra), basis.shape[1]))
+    normals_in_basis = [basis @ polyhedron.normals.T for polyhedron in polyhedra]
+    log_shares = np.empty(len(polyhedra))
+    means = np.zeros((len(polyhedra), basis.shape[1]))
     for row, polyhedron in enumerate(polyhedra):
         y, log_weights = inside(polyhedron, basis)
-        others = [other for other in polyhedra if other is not polyhedron]
-        log_weights -= np.log1p(sum((y @ (basis @ o.normals.T) >= o.offsets).all(axis=1) for o in others))
+        in_others = sum(
+            (y @ normals >= other.offsets).all(axis=1)
+            for other, normals in zip(polyhedra, normals_in_basis, strict=True)
+            if other is not polyhedron
+        )
+        log_weights -= np.log1p(in_others)
         log_shares[row] = log_mean(log_weights)
         if log_shares[row] > -np.inf:
             means[row] = normalised(log_weights) @ y @ basis
