@@ -4,21 +4,29 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from reliab.errors import InputError
 from reliab.methods.base import Asking, Estimate, Method, Space
 from reliab.methods.design_points.densities import plain_cov
-from reliab.methods.design_points.finder import Finder
+from reliab.methods.design_points.finder import Curvatures, Finder, SearchOptions
+from reliab.methods.design_points.findings import Findings
 from reliab.numerics.estimation.importance import HISTORY, Terms
 from reliab.validation import Positive, Several
 
 DIMS = {"design_point_u": ("point", "input"), "design_point_beta": ("point",)}
 
+# Samples that ignore curvature are distrusted if it foretells a CoV that is large, and well above their own.
+_LARGE_COV = 0.3
+_COV_RATIO = 1.5
+
 
 @dataclass(frozen=True, kw_only=True)
 class FromDesignPoints(Method):
+    """This is the base of the methods that begin with a search for design points."""
+
     checks: bool = True
 
     few_variables = True
@@ -29,8 +37,9 @@ class FromDesignPoints(Method):
             raise InputError("the system has over 1,000 cut sets, too many to search. Use subset, sdis or ice.")
 
 
-def not_found(finder: Finder) -> Estimate:
-    if finder.surface.origin_fails or finder.saddles or np.isfinite(finder.surface.closest[0]):
+def not_found(findings: Findings) -> Estimate:
+    """The result of a search that has found no design point."""
+    if findings.origin_fails or findings.saddles or math.isfinite(findings.closest_distance):
         return Estimate().not_converged(
             "No design point was found, though the model does fail. Use subset, sdis or ice."
         )
@@ -38,54 +47,60 @@ def not_found(finder: Finder) -> Estimate:
     return Estimate(status="no_failure_found", warnings=(warning,))
 
 
-def described(estimate: Estimate, finder: Finder, warnings: Sequence[str] = ()) -> Estimate:
-    points, sign = finder.points, -1 if finder.surface.origin_fails else 1
+def described(estimate: Estimate, findings: Findings, warnings: Sequence[str] = ()) -> Estimate:
+    """The estimate with the search's diagnostics, and these further warnings."""
+    points = findings.points
     details = {
-        "design_point_u": np.array([point.u for point in points]).reshape(len(points), finder.surface.dim),
-        "design_point_beta": np.array([sign * point.beta for point in points]),
-        "search_calls": finder.surface.calls,
+        "design_point_u": np.array([point.u for point in points]).reshape(len(points), findings.dim),
+        "design_point_beta": np.array([findings.sign * point.beta for point in points]),
+        "search_calls": findings.calls,
     }
     return replace(estimate, details={**details, **estimate.details}, warnings=(*estimate.warnings, *warnings))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sampler(FromDesignPoints):
-    """Engelund and Rackwitz's (1993) schemes differ only in the terms that they draw."""
+    """This is the base of Engelund and Rackwitz's (1993) schemes, which differ only in the terms that they draw."""
 
     samples: Several | None = None
     target_cov: Positive | None = None
 
+    curved: ClassVar[bool] = False  # its samples follow the curvatures
     dims = {**DIMS, **HISTORY}  # noqa: RUF012
 
     @abstractmethod
-    def _terms(self, finder: Finder, space: Space, rng: np.random.Generator) -> Terms: ...
+    def terms(self, findings: Findings, space: Space, rng: np.random.Generator) -> Terms:
+        """How to draw the independent terms whose mean is pf."""
 
     @property
-    def _searches(self) -> bool:
+    def needs_search(self) -> bool:
         return True
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
-        finder = Finder(space, rng, self.checks, curved=self._curved)
-        if self._searches:
-            yield from finder.run()
-            if not finder.points and not finder.surface.origin_fails:
-                return described(not_found(finder), finder)
-        terms = self._terms(finder, space, rng)
+        needed = Curvatures.EXTREME if self.curved else Curvatures.NONE
+        finder = Finder(space, rng, SearchOptions.of(self.checks, needed))
+        findings = finder.findings()
+        if self.needs_search:
+            findings = yield from finder.run()
+            if not findings.points and not findings.origin_fails:
+                return described(not_found(findings), findings)
+
+        terms = self.terms(findings, space, rng)
         estimate = yield from terms.complete(self.samples or terms.usual, self.target_cov, self.samples)
-        if estimate.status == "ok" and (
-            doubt := finder.doubt or terms.doubt or self._unsuited(finder, estimate, len(terms.log))
-        ):
-            estimate = estimate.not_converged(doubt)
-        return described(estimate, finder)
+        if estimate.status == "ok":
+            warning = findings.warning or terms.doubt or self.density_warning(findings, estimate, len(terms.log))
+            if warning:
+                estimate = estimate.not_converged(warning)
+        return described(estimate, findings)
 
-    @property
-    def _curved(self) -> bool:
-        return False
+    def density_warning(self, findings: Findings, estimate: Estimate, samples: int) -> str:
+        """Why the sampling density does not suit the problem, or "".
 
-    def _unsuited(self, finder: Finder, estimate: Estimate, count: int) -> str:
-        """Rare large terms leave no trace in a sample that has missed them, but the curvatures foretell them."""
-        if self._curved or not finder.points or finder.surface.origin_fails or not count:
+        Rare large terms leave no trace in a sample that has missed them, but the curvatures foretell them.
+        """
+        if self.curved or not findings.points or findings.origin_fails or not samples:
             return ""
-        if plain_cov(finder.points[0]) / math.sqrt(count) < max(0.3, 1.5 * estimate.cov):
+        foretold_cov = plain_cov(findings.points[0]) / math.sqrt(samples)
+        if foretold_cov < max(_LARGE_COV, _COV_RATIO * estimate.cov):
             return ""
         return "The limit state is too curved for these samples, so pf may be too low. Use sorm_update or asymptotic."

@@ -1,7 +1,21 @@
-"""Finds all the design points that it can: of each cut set, past saddles, and in other directions."""
+"""The search for all design points: of each cut set, past saddles, and in other directions.
+
+    findings = yield from Finder(space, rng, SearchOptions()).run()
+
+`Finder` decides where to search next, and keeps the points. The steps themselves are in other modules:
+
+    surface        the noise of g, and its gradients
+    starts         a point on the limit state to start from
+    search         improved HL-RF, from there to one design point
+    curvature      the curvatures at that point, which tell a minimum of the distance from a saddle
+    probes         hints of further design points
+    gradient_free  subset simulation and Markov chains, where there is no gradient to follow
+"""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -9,237 +23,315 @@ import numpy as np
 from reliab.methods.base import Space
 from reliab.methods.design_points.curvature import measure
 from reliab.methods.design_points.densities import gap
+from reliab.methods.design_points.findings import Findings
+from reliab.methods.design_points.gradient_free import look_for_failure, middle_of_region
 from reliab.methods.design_points.point import DesignPoint
-from reliab.methods.design_points.search import converge, step_to_planes, tangent_planes
+from reliab.methods.design_points.probes import MOST_AXES, axis_probes, probe
+from reliab.methods.design_points.search import NoPoint, converge
+from reliab.methods.design_points.starts import Start, first_steps, start_on_ray
 from reliab.methods.design_points.surface import Surface
 from reliab.numerics.arrays import Array, length
-from reliab.numerics.chains import ConditionalSampling
 from reliab.numerics.chi import far_probes
-from reliab.numerics.estimation.levels import Level, SubsetLevels
-from reliab.numerics.line import Line
 from reliab.numerics.normal import reach
-from reliab.numerics.polyhedra import Polyhedron
-from reliab.numerics.roots import follow, refine
-from reliab.numerics.steps import Steps, relayed
+from reliab.numerics.steps import Steps
 
-_FURTHEST = 20.0
+# How far to search
+_FURTHEST = 20.0  # Phi(-20) = 3e-89
+_NEGLIGIBLE_SHARE = 1e-4  # of the nearest point's probability
+_LIMIT_MARGIN = 1  # past that, since a search may still turn inwards
+_BY_COMPONENT_MARGIN = 3  # more, since the nearest component need not be the one that decides pf
 _MOST_POINTS = 50  # of one cut set
-_MOST_AXES = 100  # along which to look for further points
-_FRUITLESS = 2  # searches from probes that are safe, before the others are let be
-_BLIND_RADIUS = 4.0
-_SADDLE = -0.03  # of 1 + beta kappa, with room for its error
-_CHAINS = 10
-_ROUGH = 0.02  # noise, as a distance
-_WIDE = 16  # pairs of probes in random directions
+
+# Noise, as a distance
+_LOUDEST_SMOOTH = 0.02  # for `smooth_only`
+_SAME_POINT_NOISES = 5  # times the noise, added to `same_point`
+
+# Saddles
+_SADDLE_BELOW = -0.03  # of 1 + beta kappa, with room for its error
+_SADDLE_NOISES = 10  # times the noise, for more room
+_SADDLE_SIDESTEPS = 3  # the new searches start beta over this to either side
+_MOST_SADDLES_IN_A_ROW = 3
+
+# Probes
+_BLIND_RADIUS = 4.0  # while no design point is known
+_PROBED_SHARE = 0.01  # of the nearest point's probability, that lies beyond the probes
+_PROBE_ROUNDS = 3  # at most; another follows only if one has changed the number of points
+_FAR_PROBE_PAIRS = 16
+_FRUITLESS_IF_SAFE = 2  # searches in a round that find nothing new, before its safe leads are let be
+_FRUITLESS_IF_FAILING = 4  # the same for its failing leads
+
+# A known region explains a point if it holds a multiple of it, since its paraboloid is not exact.
+_PAST_ROOT = 1.05
+_PAST_SECANT_ROOT = 1.3
+_PAST_PROBE = 1.1
+
+# A failure shows that a design point is missing if it is nearer than this share of beta, less so many noises.
+_NEARER_SHARE = 0.97
+_NEARER_NOISES = 3
+
+
+class Curvatures(Enum):
+    """This says which curvatures to measure at each design point."""
+
+    NONE = auto()  # so a saddle passes for a design point
+    EXTREME = auto()  # those that stand out and the mean of the rest, or all if they are few
+    ALL = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchOptions:
+    """These options say how thorough the search is.
+
+    Args:
+        further_points: Probe for design points that the gradients at the origin do not lead to.
+        curvatures: Which to measure.
+        far_probes: Probe far out in random directions, which finds regions that no axis leads to.
+        smooth_only: Give up at noise or at a region with no design point, instead of running Markov chains there.
+        max_iterations: The most iterations of one HL-RF search.
+        same_point: The distance within which two design points of a cut set count as one.
+    """
+
+    further_points: bool = True
+    curvatures: Curvatures = Curvatures.EXTREME
+    far_probes: bool = False
+    smooth_only: bool = False
+    max_iterations: int = 60
+    same_point: float = 0.3
+
+    @classmethod
+    def of(cls, checks: bool, needed: Curvatures = Curvatures.NONE) -> "SearchOptions":
+        """The options that a method's setting `checks` stands for, with the curvatures that the method itself needs."""
+        if checks and needed is Curvatures.NONE:
+            needed = Curvatures.EXTREME
+        return cls(further_points=checks, curvatures=needed)
 
 
 class Finder:
-    """Where the origin fails, `points` are those of the safe domain. What it has is usable after any interruption."""
+    """A finder runs one search after another, and collects their design points."""
 
-    def __init__(
-        self,
-        space: Space,
-        rng: np.random.Generator,
-        checks: bool = True,
-        *,
-        curved: bool = False,
-        in_full: bool = False,
-        widely: bool = False,
-        roams: bool = True,
-    ) -> None:
-        """`curved` measures curvatures even without `checks`, and `in_full` measures every one.
+    def __init__(self, space: Space, rng: np.random.Generator, options: SearchOptions) -> None:
+        self.surface = Surface(space)
+        self._rng = rng
+        self._options = options
+        self._points: list[DesignPoint] = []  # the nearest first
+        self._saddles: list[DesignPoint] = []
+        self._bounded = False
+        self._rough = False
+        self._warning = ""
+        self._finished = False
 
-        `widely` probes far out in random directions, which finds regions that no axis leads to.
-        Unless it `roams`, a region without a design point only sets `rough`.
-        """
-        self._widely, self._roams, self.rough = widely, roams, False
-        self._curved, self.interrupted = checks or curved or in_full, False
-        self.surface, self._rng, self._checks, self._in_full = Surface(space), rng, checks, in_full
-        self.points: list[DesignPoint] = []  # the nearest first
-        self.saddles: list[DesignPoint] = []
-        self.doubt = ""
-        self.bounded = False  # the main region ends soon behind its design point
+    def run(self) -> Generator[Any, Array, Findings]:
+        """Search for all the design points."""
+        yield from self.surface.asking(self._find_all())
+        self._finished = True
+        return self.findings()
 
-    def run(self) -> Generator[Any, Array, None]:
-        return self.surface.asking(self._find())
+    def search_from(self, u: Array) -> Generator[Any, Array, Findings]:
+        """After `run`, search once more from the ray through u."""
+        yield from self.surface.asking(self._search_weakest(u))
+        return self.findings()
 
-    def search_from(self, u: Array) -> Generator[Any, Array, None]:
-        return self.surface.asking(self._start(u))
+    def findings(self) -> Findings:
+        """What has been found so far. It is usable after any interruption."""
+        return Findings(
+            dim=self.surface.dim,
+            points=list(self._points),
+            saddles=list(self._saddles),
+            origin_fails=self.surface.origin_fails,
+            by_component=self.surface.by_component,
+            closest_distance=length(self.surface.closest),
+            noise=self.surface.noise,
+            bounded=self._bounded,
+            rough=self._rough,
+            warning=self._warning,
+            finished=self._finished,
+            calls=self.surface.calls,
+        )
 
-    def _find(self) -> Steps[None]:
+    def _find_all(self) -> Steps[None]:
         surface = self.surface
         yield from surface.survey(self._rng)
-        if not self._roams and surface.noise > _ROUGH:
-            self.rough = True
+        if self._options.smooth_only and surface.noise > _LOUDEST_SMOOTH:
+            self._rough = True
             return
-        aims = [(aim, members) for members in surface.cut_sets if (aim := self._aim(members)) is not None]
-        for aim, members in sorted(aims, key=lambda item: length(item[0])):
-            yield from self._start(aim, members)
-        if surface.origin_fails and (len(surface.cut_sets) > 1 or not self.points):
+        for towards, members in first_steps(surface):
+            yield from self._search(towards, members)
+        if surface.by_component or (surface.origin_fails and not self._points):
             return
-        if not self.points and not self.rough:
-            yield from self._look_around(_BLIND_RADIUS)
-        if not self.points and np.isinf(surface.closest[0]):
-            yield from self._descend()
-        yield from self._catch_up()
-        for _ in range(3 * self._checks):
-            if not (count := len(self.points)) or (self.rough and not self._roams):
-                break
-            yield from self._look_around(reach(self._nearest, share=0.01))
-            if len(self.points) == count:
-                break
-        yield from self._catch_up()
 
-    def _catch_up(self) -> Steps[None]:
+        if not self._points and not self._rough:
+            yield from self._search_from_probes(_BLIND_RADIUS)
+        if not self._points and not surface.crossed:
+            yield from look_for_failure(surface, self._rng)
+        yield from self._search_from_nearer_failure()
+        if self._options.further_points:
+            yield from self._find_further_points()
+        yield from self._search_from_nearer_failure()
+
+    # One search
+
+    def _search(self, towards: Array, members: list[int], *, from_far: bool = False, saddles: int = 0) -> Steps[None]:
+        """Search for a design point of a cut set from the ray through `towards`, and keep it if it is new.
+
+        `saddles` counts those that have led here.
+        """
+        if self._rough:
+            return
+        cut_set = set(members)
+        known = [point for point in self._points if cut_set.issuperset(point.members)]
+        if len(known) >= _MOST_POINTS:
+            self._warning = (
+                f"There are over {_MOST_POINTS} design points, and the rest were left out. Use subset or sdis."
+            )
+            return
+
+        def is_known(u: Array) -> bool:
+            radius = self._options.same_point + _SAME_POINT_NOISES * self.surface.noise
+            return any(length(u - point.u) < radius for point in known)
+
+        point = yield from self._locate(towards, members, is_known, from_far)
+        if isinstance(point, NoPoint) or is_known(point.u):
+            return
+        self._points = sorted([*self._points, point], key=_beta)  # at once, in case the calls run out
+        if point.exact and self._options.curvatures is not Curvatures.NONE and point.beta < self._limit:
+            point = yield from self._add_curvature(point)
+            if self._is_saddle(point) and saddles < _MOST_SADDLES_IN_A_ROW:
+                yield from self._leave_saddle(point, members, saddles + 1)
+
+    def _search_weakest(self, u: Array) -> Steps[None]:
+        """Search from the ray through u, for the cut set that is nearest to failing at u."""
+        if self._rough:
+            return
+        (values,) = yield u[None]
+        yield from self._search(u, self.surface.cut_sets.weakest(values))
+
+    def _locate(
+        self, towards: Array, members: list[int], is_known: Callable[[Array], bool], from_far: bool
+    ) -> Steps[DesignPoint | NoPoint]:
+        """HL-RF from the root on the ray; or Markov chains, if it loses a failure region that is not yet known."""
         surface = self.surface
-        if self._overtaken:
-            yield from self._start(surface.closest)
-        if self._overtaken and not surface.origin_fails and not self._roams:
-            self.rough = True
-        elif self._overtaken and not surface.origin_fails:
-            (values,) = yield surface.closest[None]
-            self.points.insert(0, (yield from self._roam(surface.closest, self._weakest(values))))
-            self.points.sort(key=lambda point: point.beta)
+        start = Start(towards, is_root=False)
+        if towards.any():
+            start = yield from start_on_ray(surface, towards, members, self._limit, from_far=from_far)
+        values = surface.at_origin
+        if start.u.any():
+            (values,) = yield start.u[None]
+        iterations = self._options.max_iterations
+        result = yield from converge(
+            surface, members, start.u, values, limit=self._limit, is_known=is_known, max_iterations=iterations
+        )
+
+        lost = result is NoPoint.NOT_CONVERGED
+        if result is NoPoint.KNOWN_OR_TOO_FAR and from_far:
+            values = yield towards[None]
+            lost = bool(np.isinf(values).any())  # a search leads away from a region that shows only as a jump
+        if lost and start.is_root and not surface.origin_fails and not self._is_explained(_PAST_ROOT * start.u):
+            if self._options.smooth_only:
+                self._rough = True
+                return NoPoint.NOT_CONVERGED
+            return (yield from middle_of_region(surface, start.u, members, self._limit, self._rng))
+        return result
+
+    # Saddles
+
+    def _add_curvature(self, point: DesignPoint) -> Steps[DesignPoint]:
+        """Replace a point that has been kept by the same with its curvatures."""
+        in_full = self._options.curvatures is Curvatures.ALL
+        curvature = yield from measure(self.surface, point, in_full, self._rng)
+        measured = replace(point, curvature=curvature)
+        self._points[self._points.index(point)] = measured
+        return measured
+
+    def _is_saddle(self, point: DesignPoint) -> bool:
+        """Whether 1 + beta kappa < 0 along some tangent, so that the distance falls that way."""
+        if point.curvature is None:
+            return False
+        least = 1 + point.beta * point.curvature.kappas.min(initial=0)
+        return bool(least < _SADDLE_BELOW - _SADDLE_NOISES * self.surface.noise)
+
+    def _leave_saddle(self, saddle: DesignPoint, members: list[int], saddles: int) -> Steps[None]:
+        """Search on to both sides, along the tangent of the most negative curvature."""
+        assert saddle.curvature
+        self._points.remove(saddle)
+        self._saddles.append(saddle)
+        if self.surface.dim > MOST_AXES:
+            self._warning = "Past a saddle in so many variables, there may be further design points. Use subset."
+        sidestep = saddle.beta / _SADDLE_SIDESTEPS * saddle.curvature.axes[0]
+        for towards in (saddle.u + sidestep, saddle.u - sidestep):
+            yield from self._search(towards, members, saddles=saddles)
+
+    # Further design points
+
+    def _find_further_points(self) -> Steps[None]:
+        for _ in range(_PROBE_ROUNDS):
+            count = len(self._points)
+            if count == 0 or self._rough:
+                return
+            yield from self._search_from_probes(reach(self._least_beta, share=_PROBED_SHARE))
+            if len(self._points) == count:
+                return
+
+    def _search_from_probes(self, radius: float) -> Steps[None]:
+        """Probe a sphere, and search from wherever g is nearer to failure than the known points explain."""
+        far = self._options.far_probes
+        if far:
+            points = far_probes(self.surface.dim, radius, _FAR_PROBE_PAIRS, self._rng)
+        else:
+            points = axis_probes(self.surface.dim, radius, self._rng)
+        main = self._points[0] if self._points else None
+        probed = yield from probe(self.surface, points, radius, main)
+        self._bounded = probed.safe_behind_main
+
+        fruitless = 0
+        for lead in probed.leads:
+            if fruitless >= (_FRUITLESS_IF_FAILING if lead.fails else _FRUITLESS_IF_SAFE):
+                continue
+            if self._is_explained(lead.u * max(_PAST_SECANT_ROOT * lead.root_share, _PAST_PROBE)):
+                continue
+            count = len(self._points)
+            yield from self._search(lead.u, lead.members, from_far=far)
+            if len(self._points) == count:
+                fruitless += 1
+
+    def _search_from_nearer_failure(self) -> Steps[None]:
+        """If any call has failed nearer than the design points, one is missing. Find it, or a stand-in."""
+        surface = self.surface
+        if self._has_nearer_failure:
+            yield from self._search_weakest(surface.closest)
+        if not self._has_nearer_failure or surface.origin_fails:
+            return
+        if self._options.smooth_only:
+            self._rough = True
+            return
+        (values,) = yield surface.closest[None]
+        members = surface.cut_sets.weakest(values)
+        point = yield from middle_of_region(surface, surface.closest, members, self._limit, self._rng)
+        self._points = sorted([point, *self._points], key=_beta)
+
+    # What the known points say
 
     @property
-    def _nearest(self) -> float:
-        return self.points[0].beta if self.points else math.inf
-
-    @property
-    def _overtaken(self) -> bool:
-        """Whether the model has failed nearer than at any design point."""
-        return length(self.surface.closest) < 0.97 * self._nearest - 3 * self.surface.noise
-
-    def _weakest(self, values: Array) -> list[int]:
-        return min(self.surface.cut_sets, key=lambda members: values[members].max())
+    def _least_beta(self) -> float:
+        return self._points[0].beta if self._points else math.inf
 
     @property
     def _limit(self) -> float:
-        """Beyond it, nothing matters beside what has been found."""
-        apart = self.surface.origin_fails and len(self.surface.cut_sets) > 1
-        return min(reach(self._nearest, share=1e-4) + 1 + 3 * apart, _FURTHEST) if self.points else _FURTHEST
+        """The distance beyond which nothing matters beside what has been found."""
+        if not self._points:
+            return _FURTHEST
+        limit = reach(self._least_beta, share=_NEGLIGIBLE_SHARE) + _LIMIT_MARGIN
+        if self.surface.by_component:
+            limit += _BY_COMPONENT_MARGIN
+        return min(limit, _FURTHEST)
 
-    def _aim(self, members: list[int]) -> Array | None:
-        """The design point of the tangent planes at the origin."""
-        planes = tangent_planes(self.surface.at_origin[members], self.surface.first_gradients[members])
-        return planes and step_to_planes(np.zeros(self.surface.dim), *planes[2:])[0]
+    @property
+    def _has_nearer_failure(self) -> bool:
+        return length(self.surface.closest) < _NEARER_SHARE * self._least_beta - _NEARER_NOISES * self.surface.noise
 
-    def _onto(self, towards: Array, members: list[int], far: bool = False) -> Steps[tuple[Array, bool]]:
-        """The root on the ray through a point, or else the ray's best point. `far` starts at the point itself."""
-        distance, line = length(towards), Line(0 * towards, towards / length(towards))
-        # Members count in units of their distance, so that none hides another.
-        sizes = np.abs(self.surface.first_gradients[members]).max(axis=1)
-        sizes = np.where((sizes > 0) & np.isfinite(sizes), sizes, 1)
+    def _is_explained(self, u: Array) -> bool:
+        """Whether u lies beyond the tangent planes or the paraboloid of a known point."""
+        return any(point.entry(0 * u, u) <= 1 or gap(point, u[None])[0] <= 0 for point in self._points)
 
-        def worst(values: Array) -> Array:
-            return np.asarray((values[..., members] / sizes).max(axis=-1))
 
-        def search() -> Steps[None]:
-            yield from follow(line, distance if far else start, math.nan, max(self._limit, distance * far))
-            yield from refine(line, 0.05)
-
-        line.add(0.0, float(worst(self.surface.at_origin)))
-        start = min(distance, max(3.0, length(self.surface.closest) if np.isfinite(self.surface.closest[0]) else 0))
-        yield from relayed(search(), tell=worst)
-        # At a jump or a plateau, only the safe side has a gradient.
-        root = min((max(r.t - math.isnan(r.slope) * r.error, 0) for r in line.roots if r.t >= 0), default=None)
-        return line.point(line.t[int(np.argmin(line.g))] if root is None else root), root is not None
-
-    def _start(
-        self, towards: Array, members: list[int] | None = None, depth: int = 0, far: bool = False
-    ) -> Steps[None]:
-        """Search from the ray through a point; by default for the cut set that is nearest to failing there."""
-        if self.rough:
-            return
-        if members is None:
-            (values,) = yield towards[None]
-            members = self._weakest(values)
-        own = [point for point in self.points if set(point.members) <= set(members)]
-        if len(own) >= _MOST_POINTS:
-            self.doubt = f"There are over {_MOST_POINTS} design points, and the rest were left out. Use subset or sdis."
-            return
-
-        def known(u: Array) -> bool:
-            return any(length(u - point.u) < (0.8 if self._widely else 0.3) + 5 * self.surface.noise for point in own)
-
-        u, crossed = (yield from self._onto(towards, members, far)) if towards.any() else (towards, False)
-        (values,) = (yield u[None]) if u.any() else [self.surface.at_origin]
-        found = yield from converge(self.surface, members, u, values, self._limit, known, 60 if self._roams else 8)
-        # A search leads away from a region that shows only as a jump.
-        jumps = far and found is True and np.isinf((yield towards[None])).any()
-        if (found is False or jumps) and crossed and not self.surface.origin_fails and not self._explained(1.05 * u):
-            self.rough |= not self._roams
-            found = self._roams and (yield from self._roam(u, members))
-        if isinstance(found, bool) or known(found.u):
-            return
-        self.points = sorted([*self.points, found], key=lambda point: point.beta)
-        if found.exact and self._curved and found.beta < self._limit:
-            found.curvature = bend = yield from measure(self.surface, found, self._in_full, self._rng)
-            if bend and 1 + found.beta * bend.kappas.min(initial=0) < _SADDLE - 10 * self.surface.noise and depth < 3:
-                self.points.remove(found)
-                self.saddles.append(found)
-                if self.surface.dim > _MOST_AXES:
-                    self.doubt = "Past a saddle in so many variables, there may be further design points. Use subset."
-                for side in (1, -1):
-                    yield from self._start(found.u + side * found.beta / 3 * bend.axes[0], members, depth + 1)
-
-    def _explained(self, u: Array) -> bool:
-        return any(point.entry(0 * u, u) <= 1 or gap(point, u[None])[0] <= 0 for point in self.points)
-
-    def _probes(self, radius: float) -> Array:
-        """Half of them; the rest are their opposites."""
-        dim = self.surface.dim
-        if self._widely:
-            return far_probes(dim, radius, _WIDE, self._rng)
-        axes = np.eye(dim) if dim <= _MOST_AXES else self._rng.standard_normal((_MOST_AXES // 5, dim))
-        if dim <= 3:
-            i, j = np.triu_indices(dim, 1)
-            axes = np.vstack([axes, axes[i] + axes[j], axes[i] - axes[j]])
-        return np.asarray(radius * axes / np.linalg.norm(axes, axis=1, keepdims=True))
-
-    def _look_around(self, radius: float) -> Steps[None]:
-        """Probe a sphere, and search from wherever g is nearer to failure than the known points explain."""
-        surface, main, axes = self.surface, self.points[:1], self._probes(radius)
-        # An island is easily passed over, so the mirror image of the design point is tried too.
-        mirrored = [[-radius * point.alpha, -(point.beta + 0.1) * point.alpha, radius * point.alpha] for point in main]
-        probes = np.vstack([axes, -axes, *mirrored])
-        values = yield probes
-        self.bounded = bool(main and surface.combined(values[-1]) > 0)
-
-        radii = np.linalg.norm(probes, axis=1)
-        with np.errstate(all="ignore"):  # the root of each component's secant from the origin, as a share of the way
-            shares = np.where(values < surface.at_origin, 1 / (1 - values / surface.at_origin), np.inf)
-        shares = np.where(
-            values <= 0, np.clip(np.nan_to_num(shares, nan=1), 0.5, 1), np.nan_to_num(shares, nan=np.inf, posinf=np.inf)
-        )
-        shares = np.where((values > 0) & (shares < 1), np.inf, shares)
-        of_sets = np.array([shares[:, members].max(axis=1) for members in surface.cut_sets])
-        sets, shares = of_sets.argmin(axis=0), of_sets.min(axis=0)
-        hopeful = (shares < 1.6) | ((shares < 10) & ((np.arange(len(radii)) == 2 * len(axes)) | (not main)))
-        fruitless = 0
-        for row in sorted(np.flatnonzero(hopeful).tolist(), key=lambda row: shares[row] * radii[row]):
-            fails, count = shares[row] <= 1, len(self.points)
-            if fruitless < _FRUITLESS * (1 + fails) and not self._explained(probes[row] * max(1.3 * shares[row], 1.1)):
-                yield from self._start(probes[row], surface.cut_sets[sets[row]], far=self._widely)
-                fruitless += len(self.points) == count
-
-    def _descend(self) -> Steps[None]:
-        """With no slope to follow, a small subset simulation looks for any failing point."""
-        u = self._rng.standard_normal((100, self.surface.dim))
-        descent = SubsetLevels(
-            Level.independent(u, self.surface.combined((yield u))), 0.1, ConditionalSampling(), self._rng
-        )
-        yield from relayed(descent.run(25), tell=self.surface.combined)
-
-    def _roam(self, root: Array, members: list[int]) -> Steps[DesignPoint]:
-        """Where g has no gradient to go by, Markov chains find the middle of the failure region."""
-        kernel, steps = ConditionalSampling(), max(20, 4 * len(root))
-        u, g, states = np.tile(root * (1 + 0.05 / length(root)), (_CHAINS, 1)), np.zeros(_CHAINS), []
-        for _ in range(min(steps, 200)):
-            u, g, _ = yield from relayed(kernel.step(u, g, 0.0, self._rng), tell=lambda v: v[:, members].max(axis=1))
-            states.append(u)
-        middle = np.mean(states[len(states) // 3 :], axis=(0, 1))
-        centre, crossed = yield from self._onto(middle, members)
-        centre = centre if crossed and centre.any() else root
-        plane = Polyhedron(centre[None] / length(centre), np.array([length(centre)]))
-        return DesignPoint(centre, members[:1], plane, plane.offsets, np.full(1, math.nan), exact=False)
+def _beta(point: DesignPoint) -> float:
+    return point.beta

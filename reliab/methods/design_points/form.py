@@ -13,19 +13,36 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Space
 from reliab.methods.design_points import second_order
 from reliab.methods.design_points.base import DIMS, FromDesignPoints, described, not_found
-from reliab.methods.design_points.finder import Finder
+from reliab.methods.design_points.finder import Curvatures, Finder, SearchOptions
+from reliab.methods.design_points.findings import Findings
 from reliab.methods.design_points.point import DesignPoint
+from reliab.methods.design_points.surface import Surface
 from reliab.numerics import normal
-from reliab.numerics.arrays import Array, length
+from reliab.numerics.arrays import Array
 from reliab.numerics.polyhedra import Polyhedron, union
 
-_NOTABLE, _GROSS = math.log(1.5), math.log(4)  # errors of pf that get a warning, and a status
-_LOUDEST = 0.15  # noise, as a distance, that adds much to pf
+_MAIN_SHARE = 0.01  # of pf; a design point with less is neither corrected nor judged
+
+# Errors of log pf
+_NOTABLE_ERROR = math.log(1.5)  # gets a warning
+_GROSS_ERROR = math.log(4)  # gets a status
+_LARGEST_STATED_ERROR = 50
+
+# Noise, as a distance
+_LOUDEST = 0.15  # more adds much to pf
+_LOUDEST_FOR_CURVATURE = _LOUDEST / 10  # second differences magnify it
+
+# A failure shows that a design point is missing if it is nearer than this share of beta, less so many noises.
+_NEARER_SHARE = 0.95
+_NEARER_NOISES = 3
+
+_CERTAIN_OFFSET = -40.0  # of a plane that has all the probability beyond it
+_MOST_NAMED_INPUTS = 10  # in a warning
 
 
 @dataclass(frozen=True, kw_only=True)
 class FORM(FromDesignPoints):
-    """The probability beyond the tangent planes at the design points. It has no sampling error, and no interval.
+    """FORM gives the probability beyond the design points' tangent planes. It has no sampling error, and no interval.
 
     Args:
         checks: Spend calls on telling a design point from a saddle, on its curvature, and on further design points.
@@ -39,36 +56,39 @@ class FORM(FromDesignPoints):
     }
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
-        finder = yield from self._search(space, in_full=False)
-        estimate = _first_order(finder, space)
+        findings, surface = yield from self._search(space, Curvatures.NONE)
+        estimate = _first_order(findings, surface, space)
         if math.isnan(estimate.pf):
             return estimate
-        main = _main(finder, estimate)
+        main = _main_points(findings, estimate)
         errors = [second_order.rough_log_factor(point) for point in main]
-        errors[0] += yield from self._misfit(finder, main[0])
-        error = max(map(abs, errors))
-        return _judged(estimate, error, "The limit state is curved", "sorm, or sorm_update")
+        errors[0] += yield from self._probed_log_factor(findings, surface, main[0])
+        return _judged(estimate, max(map(abs, errors)), "The limit state is curved", "sorm, or sorm_update")
 
-    def _misfit(self, finder: Finder, point: DesignPoint) -> Generator[Any, Array, float]:
-        if self.checks and not finder.interrupted:
-            with suppress(BudgetExhausted, CallFailed):
-                return (yield from finder.surface.asking(second_order.misfit(point)))
-        return 0.0
-
-    def _search(self, space: Space, in_full: bool) -> Generator[Any, Array, Finder]:
-        finder = Finder(space, np.random.default_rng(0), self.checks, in_full=in_full)  # the same in every run
+    def _search(self, space: Space, needed: Curvatures) -> Generator[Any, Array, tuple[Findings, Surface]]:
+        """If the calls end early, the design points that have been found by then still give an estimate."""
+        rng = np.random.default_rng(0)  # the same in every run
+        finder = Finder(space, rng, SearchOptions.of(self.checks, needed))
         try:
             yield from finder.run()
         except (BudgetExhausted, CallFailed):
-            if not finder.points:
+            if not finder.findings().points:
                 raise
-            finder.interrupted = True
-        return finder
+        return finder.findings(), finder.surface
+
+    def _probed_log_factor(
+        self, findings: Findings, surface: Surface, point: DesignPoint
+    ) -> Generator[Any, Array, float]:
+        """The check of the paraboloid against g, or 0 if there are no calls for it."""
+        if self.checks and findings.finished:
+            with suppress(BudgetExhausted, CallFailed):
+                return (yield from surface.asking(second_order.probed_log_factor(point)))
+        return 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class SORM(FORM):
-    """`FORM`, corrected for the curvatures at each design point.
+    """SORM corrects `FORM` for the curvatures at each design point.
 
     Args:
         formula: Which gives pf: "breitung", "hohenbichler" or "tvedt". All are in the details.
@@ -81,119 +101,154 @@ class SORM(FORM):
     dims = {**FORM.dims, "curvatures": ("point", "tangent")}  # noqa: RUF012
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
-        finder = yield from self._search(space, in_full=True)
-        first = _first_order(finder, space)
-        if math.isnan(first.pf):
-            return first
-        if finder.surface.origin_fails and len(finder.surface.cut_sets) > 1:
-            return first.not_converged("The system fails at the origin, where curvature does not apply. pf is FORM's.")
-        shares, main = first.details["design_point_share"], _main(finder, first)
-        small = math.exp(log_ndtr(first.beta)) if finder.surface.origin_fails else first.pf
+        findings, surface = yield from self._search(space, Curvatures.ALL)
+        form = _first_order(findings, surface, space)
+        if math.isnan(form.pf):
+            return form
+        if findings.by_component:
+            return form.not_converged("The system fails at the origin, where curvature does not apply. pf is FORM's.")
 
-        def corrected(factor: Callable[[DesignPoint], float]) -> float:
-            p = small * float(shares @ [factor(point) if point in main else 1 for point in finder.points])
-            return (1 - p if finder.surface.origin_fails else p) if 0 < p < 1 else math.nan
-
-        found = {f"pf_{name}": corrected(partial(second_order.factor, name)) for name in second_order.FORMULAS}
-        curvatures = np.full((len(finder.points), space.dim - 1), np.nan)
-        for row, point in zip(curvatures, finder.points, strict=True):
-            if point.curvature:
-                row[: len(point.curvature.all)] = point.curvature.all * (-1 if finder.surface.origin_fails else 1)
-        details = {**first.details, **found, "pf_form": first.pf, "curvatures": curvatures}
-        estimate = replace(first, pf=found[f"pf_{self.formula}"], details=details)
-
+        by_formula = {
+            f"pf_{formula}": _corrected(form, findings, partial(second_order.factor, formula))
+            for formula in second_order.FORMULAS
+        }
+        details = {**form.details, **by_formula, "pf_form": form.pf, "curvatures": _curvature_table(findings)}
+        estimate = replace(form, pf=by_formula[f"pf_{self.formula}"], details=details)
         if math.isnan(estimate.pf):
             return estimate.not_converged(
                 f"{self.formula.title()}'s formula does not hold: 1 + beta kappa is about 0 or below, or the "
                 "curvatures are unknown. Use sorm_update or ice."
             )
-        if finder.surface.noise > _LOUDEST / 10:
+        if findings.noise > _LOUDEST_FOR_CURVATURE:
             return estimate.not_converged("g is too noisy or too coarse for its curvatures. Use importance.")
-        misfit = math.exp((yield from self._misfit(finder, main[0])))
-        error = abs(math.log(corrected(lambda point: misfit * second_order.sampled_factor(point)) / estimate.pf))
+
+        log_factor = yield from self._probed_log_factor(findings, surface, _main_points(findings, form)[0])
+        checked_pf = _corrected(form, findings, lambda point: math.exp(log_factor) * second_order.sampled_factor(point))
+        error = abs(math.log(checked_pf / estimate.pf))
         return _judged(estimate, error, "The formula or its paraboloid fits poorly", "sorm_update")
 
 
-def _judged(estimate: Estimate, error: float, cause: str, better: str) -> Estimate:
-    """`error` is a guess at that of log pf."""
-    if error <= _NOTABLE:
-        return estimate
-    size = f"a factor of {math.exp(error):.2g}" if error < 50 else "any factor"
-    warning = f"{cause}: pf may be off by {size}. Use {better}."
-    return estimate.with_warning(warning) if error < _GROSS else estimate.not_converged(warning)
-
-
-def _main(finder: Finder, estimate: Estimate) -> list[DesignPoint]:
-    shares = estimate.details.get("design_point_share", np.ones(len(finder.points)))
-    return [point for point, share in zip(finder.points, shares, strict=True) if share > 0.01]
-
-
-def _first_order(finder: Finder, space: Space) -> Estimate:
-    points, surface = finder.points, finder.surface
+def _first_order(findings: Findings, surface: Surface, space: Space) -> Estimate:
+    """The probability of the union of the regions beyond the tangent planes."""
+    points = findings.points
     if not points:
-        return described(not_found(finder), finder)
-    separate = surface.origin_fails and len(surface.cut_sets) > 1
-    log_shares, means = _of_components(finder, space) if separate else union([point.faces for point in points])
-    log_p = min(float(logsumexp(log_shares)), -1e-300)
-    shares, beta = np.exp(log_shares - log_p), -float(ndtri_exp(log_p))
-    if any(not point.exact and share > 0.01 for point, share in zip(points, shares, strict=False)) or math.isinf(log_p):
+        return described(not_found(findings), findings)
+    regions = _cut_set_regions(points, surface) if findings.by_component else [point.faces for point in points]
+    log_shares, means = union(regions)
+    log_p = min(float(logsumexp(log_shares)), -1e-300)  # below 0, so that beta is finite
+    shares = np.exp(log_shares - log_p)
+    inexact = any(not point.exact and share > _MAIN_SHARE for point, share in zip(points, shares, strict=False))
+    if inexact or math.isinf(log_p):
         warning = (
             "There is no design point: g has a corner, a jump or a plateau where it fails, or is too noisy. "
             "Write a maximum as a parallel system, or use importance."
         )
-        return described(Estimate().not_converged(warning), finder)
+        return described(Estimate().not_converged(warning), findings)
 
-    sign = -1 if surface.origin_fails and not separate else 1
-    details: dict[str, Any] = {}
-    if space.physical and not separate:
-        influences = sign * means * np.exp(log_shares - normal.log_pdf(beta))[:, None]
-        details = space.physical.interpret(np.array([point.u for point in points]), influences)
-        details["design_point_share"] = shares
-    estimate = Estimate(math.exp(log_p) if sign == 1 else -math.expm1(log_p), details=details)
-    if length(surface.closest) < 0.95 * points[0].beta - 3 * surface.noise and not separate:
-        estimate = estimate.not_converged(
-            f"The model fails at a distance of {length(surface.closest):.2f}, nearer than any design point that was "
+    if findings.by_component:
+        estimate = Estimate(math.exp(log_p))
+        main_count = 0  # the regions are those of cut sets, and not of design points
+    else:
+        # Where the origin fails, the regions are the safe domain.
+        estimate = Estimate(-math.expm1(log_p) if findings.origin_fails else math.exp(log_p))
+        main_count = int(np.sum(shares > _MAIN_SHARE))
+        if space.physical:
+            beta = -float(ndtri_exp(log_p))
+            influences = findings.sign * means * np.exp(log_shares - normal.log_pdf(beta))[:, None]
+            details = space.physical.interpret(np.array([point.u for point in points]), influences)
+            estimate = estimate.with_details(**details, design_point_share=shares)
+    for warning in _objections(findings):
+        estimate = estimate.not_converged(warning)
+    return described(estimate, findings, _remarks(findings, surface, space, main_count))
+
+
+def _cut_set_regions(points: list[DesignPoint], surface: Surface) -> list[Polyhedron]:
+    """A system that fails at the origin has no joint design point, so each component has the plane at its own."""
+    nearest = {point.members[0]: point.faces for point in reversed(points)}
+    regions = []
+    for members in surface.system_cut_sets:
+        # A component with no plane keeps the state that it has at the origin.
+        if any(i not in nearest and surface.signs[i] > 0 for i in members):
+            continue
+        with_plane = [i for i in members if i in nearest]
+        if with_plane:
+            normals = np.array([surface.signs[i] * nearest[i].normals[0] for i in with_plane])
+            offsets = np.array([surface.signs[i] * nearest[i].offsets[0] for i in with_plane])
+            regions.append(Polyhedron(normals, offsets))
+        else:
+            regions.append(Polyhedron(np.eye(1, surface.dim), np.array([_CERTAIN_OFFSET])))
+    return regions
+
+
+def _main_points(findings: Findings, estimate: Estimate) -> list[DesignPoint]:
+    shares = estimate.details.get("design_point_share", np.ones(len(findings.points)))
+    return [point for point, share in zip(findings.points, shares, strict=True) if share > _MAIN_SHARE]
+
+
+def _corrected(form: Estimate, findings: Findings, factor: Callable[[DesignPoint], float]) -> float:
+    """FORM's pf with each main point's share multiplied by its factor; NaN if that gives no probability."""
+    main = _main_points(findings, form)
+    factors = [factor(point) if point in main else 1 for point in findings.points]
+    beyond_planes = math.exp(log_ndtr(form.beta)) if findings.origin_fails else form.pf
+    p = beyond_planes * float(form.details["design_point_share"] @ factors)
+    if not 0 < p < 1:
+        return math.nan
+    return 1 - p if findings.origin_fails else p
+
+
+def _curvature_table(findings: Findings) -> Array:
+    """A row for each design point, filled up with NaN."""
+    table = np.full((len(findings.points), findings.dim - 1), np.nan)
+    for row, point in zip(table, findings.points, strict=True):
+        if point.curvature:
+            row[: len(point.curvature.all)] = findings.sign * point.curvature.all
+    return table
+
+
+def _judged(estimate: Estimate, error: float, cause: str, better: str) -> Estimate:
+    """The estimate with the warning or the status that it deserves, where `error` is a guess at that of log pf."""
+    if error <= _NOTABLE_ERROR:
+        return estimate
+    size = f"a factor of {math.exp(error):.2g}" if error < _LARGEST_STATED_ERROR else "any factor"
+    warning = f"{cause}: pf may be off by {size}. Use {better}."
+    return estimate.with_warning(warning) if error < _GROSS_ERROR else estimate.not_converged(warning)
+
+
+def _objections(findings: Findings) -> list[str]:
+    """The warnings that make the status `not_converged`."""
+    objections = []
+    least_expected = _NEARER_SHARE * findings.points[0].beta - _NEARER_NOISES * findings.noise
+    if findings.closest_distance < least_expected and not findings.by_component:
+        objections.append(
+            f"The model fails at a distance of {findings.closest_distance:.2f}, nearer than any design point that was "
             "found. Use subset, sdis or ice."
         )
-    if finder.doubt:
-        estimate = estimate.not_converged(finder.doubt)
-    if surface.noise > _LOUDEST:
-        estimate = estimate.not_converged("g is too noisy or too coarse for a design point. Use importance.")
-    return described(estimate, finder, _remarks(finder, space, int(np.sum(shares > 0.01)) * (not separate)))
+    if findings.warning:
+        objections.append(findings.warning)
+    if findings.noise > _LOUDEST:
+        objections.append("g is too noisy or too coarse for a design point. Use importance.")
+    return objections
 
 
-def _of_components(finder: Finder, space: Space) -> tuple[Array, Array]:
-    """A system that fails at the origin has no joint design point, so each component has the plane at its own."""
-    surface, planes = finder.surface, {point.members[0]: point.faces for point in reversed(finder.points)}
-    polyhedra = []
-    for members in space.cut_sets:
-        if all(i in planes or surface.signs[i] < 0 for i in members):  # one with no plane keeps its state
-            faces = [
-                (surface.signs[i] * planes[i].normals[0], surface.signs[i] * planes[i].offsets[0])
-                for i in members
-                if i in planes
-            ]
-            normals, offsets = zip(*faces or [(np.eye(1, space.dim)[0], -40.0)], strict=True)
-            polyhedra.append(Polyhedron(np.array(normals), np.array(offsets)))
-    return union(polyhedra)
-
-
-def _remarks(finder: Finder, space: Space, regions: int) -> list[str]:
+def _remarks(findings: Findings, surface: Surface, space: Space, main_count: int) -> list[str]:
+    """The warnings that leave the status as it is."""
     remarks = []
-    for saddle in finder.saddles[:1]:
+    if findings.saddles:
         remarks.append(
-            f"The first search ended at a saddle, at beta = {saddle.beta:.4g}: 1 + beta kappa < 0 there, so it is "
-            "not a minimum of the distance. The search went on from there."
+            f"The first search ended at a saddle, at beta = {findings.saddles[0].beta:.4g}: 1 + beta kappa < 0 there, "
+            "so it is not a minimum of the distance. The search went on from there."
         )
-    if regions > len(space.cut_sets):
-        remarks.append(f"There are {regions} design points. pf is that of their union.")
-    if finder.bounded:
+    if main_count > len(surface.system_cut_sets):
+        remarks.append(f"There are {main_count} design points. pf is that of their union.")
+    if findings.bounded:
         remarks.append("The failure region ends soon behind the design point, so pf is too high. Use importance.")
-    flat = ~np.vstack([point.faces.normals for point in finder.points]).any(axis=0)
+    flat = ~np.vstack([point.faces.normals for point in findings.points]).any(axis=0)
     if flat.any() and space.physical:
         names = [space.physical.labels[column] for column in np.flatnonzero(flat)]
+        if len(names) > _MOST_NAMED_INPUTS:
+            names = [*names[:_MOST_NAMED_INPUTS], "..."]
         remarks.append(
-            f"g shows no gradient in {', '.join(names[:10])}{', ...' * (len(names) > 10)}. "
+            f"g shows no gradient in {', '.join(names)}. "
             "If it should, check that the input reaches the model, and with how many digits."
         )
     return remarks

@@ -10,15 +10,20 @@ from reliab.errors import InputError
 from reliab.methods.base import Estimate, Failing, PhysicalSpace, Space
 from reliab.methods.design_points.base import Sampler
 from reliab.methods.design_points.densities import around, strata
-from reliab.methods.design_points.finder import Finder
+from reliab.methods.design_points.findings import Findings
+from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Density, Gaussian, Mixture, Sphere
 from reliab.numerics.estimation.importance import Drawing, Terms, failure_terms
 from reliab.validation import Positive
 
+_LEAST_COVARIANCE_FACTOR = 0.5  # at or below it, the weights have infinite variance
+_FEWEST_EFFECTIVE_SAMPLES = 30  # in physical space, where an input's tail may be longer than the density's
+_EDGE_OF_SUPPORT = 30  # a point with a larger |u| has no probability to speak of
+
 
 @dataclass(frozen=True, kw_only=True)
 class Importance(Sampler):
-    """Samples a normal density around each design point (methods A1 and A2).
+    """This method samples a normal density around each design point (methods A1 and A2).
 
     Args:
         samples: How many; with `target_cov`, the most. Default 1,000.
@@ -37,58 +42,60 @@ class Importance(Sampler):
         super().check(space)
         if self.space == "physical" and not (space.physical and space.physical.has_density):
             raise InputError("a censored input has no density in physical space. Use standard.", ("space",))
-        if self.covariance_factor <= 0.5:
+        if self.covariance_factor <= _LEAST_COVARIANCE_FACTOR:
             raise InputError("must be above 0.5, or the weights have no variance to report.", ("covariance_factor",))
 
-    def _unsuited(self, finder: Finder, estimate: Estimate, count: int) -> str:
-        if self.space == "physical" and estimate.details.get("effective_samples", 0) < 30:
+    def density_warning(self, findings: Findings, estimate: Estimate, samples: int) -> str:
+        if self.space == "physical" and estimate.details.get("effective_samples", 0) < _FEWEST_EFFECTIVE_SAMPLES:
             return (
                 "Few samples carry the estimate, and an input may have a longer tail than theirs. Use space=standard."
             )
-        return super()._unsuited(finder, estimate, count)
+        return super().density_warning(findings, estimate, samples)
 
-    def _terms(self, finder: Finder, space: Space, rng: np.random.Generator) -> Terms:
-        if finder.surface.origin_fails:
+    def terms(self, findings: Findings, space: Space, rng: np.random.Generator) -> Terms:
+        if findings.origin_fails:
             return _crude(space, rng)
-        points, shares = strata(finder.points)
+        points, shares = strata(findings.points)
         centres = np.array([point.u for point in points])
         if self.space == "physical" and space.physical:
             centres = np.linalg.solve(space.physical.spread, space.physical.from_normal(centres).T).T
-        density = Mixture([Sphere(centre, self.covariance_factor) for centre in centres], shares)
-        if self.space == "physical" and space.physical:
-            return Terms(partial(_physical_terms, density, space.physical, rng=rng), space.dim)
-        return Terms(partial(failure_terms, density, rng=rng), space.dim)
+            return Terms(partial(_physical_terms, self._density(centres, shares), space.physical, rng=rng), space.dim)
+        return Terms(partial(failure_terms, self._density(centres, shares), rng=rng), space.dim)  # Eq. 3
+
+    def _density(self, centres: Array, shares: Array) -> Density:
+        return Mixture([Sphere(centre, self.covariance_factor) for centre in centres], shares)
 
 
 def _physical_terms(density: Density, physical: PhysicalSpace, count: int, rng: np.random.Generator) -> Drawing:
     """Eq. 3 in physical space. `density` is of v, with x = spread @ v. A point outside the support costs no call."""
     v = density.sample(count, rng)
     u, log_slopes = physical.to_normal(v @ physical.spread.T)
-    rows = np.flatnonzero((np.abs(u) < 30).all(axis=1) & np.isfinite(log_slopes))
-    rows = rows[(yield u[rows]) <= 0]
-    all_u, u, v, terms = u, u[rows], v[rows], np.full(count, -np.inf)
-    volume = np.log(np.diag(physical.spread)).sum() - log_slopes[rows]
-    terms[rows] = (np.vecdot(v, v) - np.vecdot(u, u)) / 2 + volume - density.log_ratio(v)
-    return Failing(all_u, terms)
+    supported = np.flatnonzero((np.abs(u) < _EDGE_OF_SUPPORT).all(axis=1) & np.isfinite(log_slopes))
+    g = yield u[supported]
+    failing = supported[g <= 0]
+
+    log_jacobian = np.log(np.diag(physical.spread)).sum() - log_slopes[failing]  # of u by v
+    log_normal_ratio = (np.vecdot(v[failing], v[failing]) - np.vecdot(u[failing], u[failing])) / 2  # phi(u) / phi(v)
+    log_terms = np.full(count, -np.inf)
+    log_terms[failing] = log_normal_ratio + log_jacobian - density.log_ratio(v[failing])
+    return Failing(u, log_terms)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Asymptotic(Sampler):
-    """Samples what the failure region's density tends to as pf falls (method B). Settings as `Importance`'s.
+    """This method samples what the failure region's density tends to as pf falls (method B).
 
     That is exponential beyond the limit state, and normal along it, with the variances that its curvatures give.
+    Settings as `Importance`'s.
     """
 
     name = "asymptotic"
+    curved = True
 
-    @property
-    def _curved(self) -> bool:
-        return True
-
-    def _terms(self, finder: Finder, space: Space, rng: np.random.Generator) -> Terms:
-        if finder.surface.origin_fails:
+    def terms(self, findings: Findings, space: Space, rng: np.random.Generator) -> Terms:
+        if findings.origin_fails:
             return _crude(space, rng)
-        return Terms(partial(failure_terms, around(finder.points, finder.saddles), rng=rng), space.dim)
+        return Terms(partial(failure_terms, around(findings.points, findings.saddles), rng=rng), space.dim)
 
 
 def _crude(space: Space, rng: np.random.Generator) -> Terms:

@@ -7,6 +7,8 @@ import numpy as np
 from reliab.numerics.arrays import Array, length
 from reliab.numerics.polyhedra import Polyhedron
 
+_PARALLEL = 1e-9  # a line with a smaller cosine to a plane's normal never crosses that plane
+
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
@@ -19,15 +21,18 @@ class Curvature:
 
     @property
     def all(self) -> Array:
+        """One curvature for each tangent."""
         return np.append(self.kappas, np.full(self.others, self.rest))
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class DesignPoint:
+    """A design point is a point of the failure domain that is locally nearest to the origin."""
+
     u: Array
     members: list[int]  # the components that fail together here
     faces: Polyhedron  # their tangent planes
-    pull: Array  # Lagrange's multipliers: u = pull @ faces.normals
+    multipliers: Array  # Lagrange's: u = multipliers @ faces.normals
     slopes: Array  # the lengths of their gradients
     cut_set: list[int] | None = None  # the members, and those that show no gradient here
     exact: bool = True  # or only the middle of some failing points, for want of a gradient
@@ -38,12 +43,19 @@ class DesignPoint:
         return length(self.u)
 
     @property
-    def alpha(self) -> Array:
-        return self.faces.normals[0] if len(self.pull) == 1 else self.u / self.beta
+    def is_joint(self) -> bool:
+        """Whether this is the joint design point of several members."""
+        return len(self.multipliers) > 1
 
-    def entry(self, bases: Array, ways: Array) -> Array:
-        """How far from each base along its way the tangent planes have all been passed; infinite if never."""
-        slopes, gaps = ways @ self.faces.normals.T, self.faces.offsets - bases @ self.faces.normals.T
-        return np.asarray(
-            np.where(slopes > 1e-9, gaps / np.maximum(slopes, 1e-9), np.where(gaps > 0, np.inf, -np.inf)).max(axis=-1)
-        )
+    @property
+    def alpha(self) -> Array:
+        """The unit vector towards failure."""
+        return self.u / self.beta if self.is_joint else self.faces.normals[0]
+
+    def entry(self, bases: Array, directions: Array) -> Array:
+        """How far from each base along its direction the tangent planes have all been passed; infinite if never."""
+        cosines = directions @ self.faces.normals.T
+        gaps = self.faces.offsets - bases @ self.faces.normals.T
+        crossings = gaps / np.maximum(cosines, _PARALLEL)
+        never_or_always = np.where(gaps > 0, np.inf, -np.inf)
+        return np.asarray(np.where(cosines > _PARALLEL, crossings, never_or_always).max(axis=-1))

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from reliab.methods.base import BudgetExhausted, Failing, Space
 from reliab.methods.design_points.base import Sampler
 from reliab.methods.design_points.densities import log_masses, strata
-from reliab.methods.design_points.finder import Finder
+from reliab.methods.design_points.findings import Findings
 from reliab.methods.directions.rays import Rays
 from reliab.numerics import chi
 from reliab.numerics.arrays import Array
@@ -24,15 +24,29 @@ from reliab.numerics.roots import explore, refine
 from reliab.numerics.steps import Steps
 from reliab.numerics.weights import log_mean
 
-_UNIFORM = 0.1  # the share of directions that ignore the design points
-_NEGLECTED = 1e-3  # the most, as a share of pf, that lies beyond the end of the search
-_FIRST_TAIL, _LAST_TAIL = 1e-6, 1e-30  # while pf is unknown
-_SPACING = 1.25
+_USUAL_RAYS = 200
+_RAYS_PER_LOOK = 50  # between tests of a target
+_UNIFORM_SHARE = 0.1  # of the directions, that ignore the design points
+
+# Rays are searched out to the radius beyond which the probability is only a `tail`.
+_NEGLECTED_SHARE = 1e-3  # the tail as a share of pf
+_FIRST_TAIL = 1e-6  # while pf is unknown
+_TAIL_FACTOR = 1e-8  # shrinks it for as long as nothing fails
+_LAST_TAIL = 1e-30  # where that ends
+_LEAST_TAIL = 1e-300  # keeps the radius finite
+_TAIL_SLACK = 10  # rays are searched again only for a tail that is so many times smaller
+
+_SPACING = 1.25  # of the first calls on a ray
+_PAST_BETA = 0.25  # the first of them lies so far past beta, since nothing fails nearer than the design point
+
+# The midpoint rule over the radius, in the density of a direction
+_RADIUS_STEP = 0.05
+_RADIUS_MARGIN = 8  # to either side of the likely radii, whose standard deviation is at most 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Directional(Sampler):
-    """Finds the roots on random rays from the origin, and counts the probability of their failing stretches.
+    """This method finds the roots on random rays from the origin, and counts the probability of the failing stretches.
 
     Args:
         samples: Directions; with `target_cov`, the most. Default 200.
@@ -46,65 +60,89 @@ class Directional(Sampler):
     name = "directional"
 
     @property
-    def _searches(self) -> bool:
+    def needs_search(self) -> bool:
         return self.directions == "importance"
 
-    def _terms(self, finder: Finder, space: Space, rng: np.random.Generator) -> Terms:
-        terms = Terms(_Rays(finder, space.dim, rng).draw, space.dim, usual=200, look=50)
+    def terms(self, findings: Findings, space: Space, rng: np.random.Generator) -> Terms:
+        terms = Terms(_Rays(findings, rng).draw, space.dim, usual=_USUAL_RAYS, look=_RAYS_PER_LOOK)
         if space.noisy:
             terms.doubt = "The model takes a seed, and noise in g biases the roots. Use importance."
         return terms
 
 
 class _Rays:
-    def __init__(self, finder: Finder, dim: int, rng: np.random.Generator) -> None:
-        self._dim, self._rng, self._log_terms = dim, rng, np.empty(0)
-        self._centres, self._shares, self._inner, self._tail = np.zeros((1, dim)), np.ones(1), 0.0, _FIRST_TAIL
+    """This draws rays and finds their roots. Each ray leads through a normal point around one of some centres."""
+
+    def __init__(self, findings: Findings, rng: np.random.Generator) -> None:
+        self._dim = findings.dim
+        self._rng = rng
         self._at_origin: float | None = None
-        if finder.points and not finder.surface.origin_fails:
-            points, shares = strata(finder.points)
+        self._log_terms = np.empty(0)  # of all rays so far
+        self._centres = np.zeros((1, self._dim))  # the origin gives uniform directions
+        self._shares = np.ones(1)
+        self._first_radius = _SPACING
+        self._tail = _FIRST_TAIL
+        if findings.points and not findings.origin_fails:
+            points, shares = strata(findings.points)
             self._centres = np.vstack([self._centres, *(point.u for point in points)])
-            self._shares = np.append(_UNIFORM, (1 - _UNIFORM) * shares / shares.sum())
-            self._inner = finder.points[0].beta + 0.25  # nothing fails nearer than the design point
-            self._tail = max(_NEGLECTED * math.exp(min(logsumexp(log_masses(points)), 0)), 1e-300)
+            self._shares = np.append(_UNIFORM_SHARE, (1 - _UNIFORM_SHARE) * shares / shares.sum())
+            self._first_radius = findings.points[0].beta + _PAST_BETA
+            self._tail = _tail_for(math.exp(min(logsumexp(log_masses(points)), 0)))
 
     def draw(self, count: int) -> Drawing:
+        """The terms of so many rays: the probability on each, times the importance weight of its direction."""
         if self._at_origin is None:
-            self._at_origin = float((yield np.zeros((1, self._dim)))[0])
+            g = yield np.zeros((1, self._dim))
+            self._at_origin = float(g[0])
         u = Mixture([Gaussian.at(centre) for centre in self._centres], self._shares).sample(count, self._rng)
-        ways = u / np.linalg.norm(u, axis=1, keepdims=True)
-        lines, log_weights = [Line(0 * way, way) for way in ways], -self._log_ratio(ways)
+        directions = u / np.linalg.norm(u, axis=1, keepdims=True)
+        log_weights = -self._log_ratio(directions)
+        lines = [Line(0 * direction, direction) for direction in directions]
         for line in lines:
             line.add(0.0, self._at_origin)
-        found = Failing(ways[:0], np.empty(0))
+
+        found = Failing(directions[:0], np.empty(0))
         while True:  # outwards, until what lies beyond is nothing beside the estimate
-            done, tail = list[Line](), self._tail
+            tail = self._tail
+            done: list[Line] = []
             with suppress(BudgetExhausted):
                 yield from together([(line, partial(self._search, line, tail)) for line in lines], 0, done)
-            if len(done) < max(len(found.u), 1):
+            if len(done) < max(len(found.u), 1):  # the budget has ended, and the round before got further
                 return found
-            rays = Rays.of(ways[: len(done)], [line.failing() for line in done])
+            rays = Rays.of(directions[: len(done)], [line.failing() for line in done])
             with np.errstate(divide="ignore"):
-                terms = np.log(rays.probability(1)) + log_weights[: len(done)]
-            found = Failing(rays.draw(1, np.random.default_rng(0)), terms)
-            pf = math.exp(log_mean(np.append(self._log_terms, terms)))
-            self._tail = max(_NEGLECTED * pf, 1e-300) if pf else min(tail, max(tail * 1e-8, _LAST_TAIL))
-            if len(done) < count or self._tail > tail / 10:
-                self._log_terms = np.append(self._log_terms, terms)
+                log_terms = np.log(rays.probability(1)) + log_weights[: len(done)]
+            found = Failing(rays.draw(1, np.random.default_rng(0)), log_terms)
+
+            all_log_terms = np.append(self._log_terms, log_terms)
+            pf = math.exp(log_mean(all_log_terms))
+            self._tail = _tail_for(pf) if pf else min(tail, max(tail * _TAIL_FACTOR, _LAST_TAIL))
+            if len(done) < count or self._tail > tail / _TAIL_SLACK:
+                self._log_terms = all_log_terms
                 return found
 
     def _search(self, line: Line, tail: float) -> Steps[None]:
         outer = float(chi.beyond(self._dim, tail))
-        inner = min(self._inner or _SPACING, outer)
-        yield from explore(line, np.linspace(inner, outer, 1 + math.ceil((outer - inner) / _SPACING)).tolist())
+        inner = min(self._first_radius, outer)
+        grid = np.linspace(inner, outer, 1 + math.ceil((outer - inner) / _SPACING))
+        yield from explore(line, grid.tolist())
         yield from refine(line)
 
-    def _log_ratio(self, ways: Array) -> Array:
-        """The density of the direction of a normal point around a centre, over the uniform one."""
+    def _log_ratio(self, directions: Array) -> Array:
+        """The log of the density of each direction a, over the uniform one.
+
+        For a centre c, that ratio is exp(-|c|^2 / 2) E[exp(R a'c)], where R has the chi distribution.
+        """
         distances = np.linalg.norm(self._centres, axis=1)
-        middle = math.sqrt(self._dim)
-        r = np.arange(max(middle - 8 - distances.max(), 0) + 0.025, middle + 8 + distances.max(), 0.05)
+        typical_radius = math.sqrt(self._dim)
+        low = max(typical_radius - _RADIUS_MARGIN - distances.max(), 0)
+        high = typical_radius + _RADIUS_MARGIN + distances.max()
+        r = np.arange(low + _RADIUS_STEP / 2, high, _RADIUS_STEP)
         log_chi = (self._dim - 1) * np.log(r) - r**2 / 2
-        each = [logsumexp(log_chi + np.outer(ways @ centre, r), axis=1) for centre in self._centres]
-        shares = np.log(self._shares) - distances**2 / 2 - logsumexp(log_chi)
-        return np.asarray(logsumexp(np.array(each) + shares[:, None], axis=0))
+        log_integrals = [logsumexp(log_chi + np.outer(directions @ centre, r), axis=1) for centre in self._centres]
+        log_factors = np.log(self._shares) - distances**2 / 2 - logsumexp(log_chi)
+        return np.asarray(logsumexp(np.array(log_integrals) + log_factors[:, None], axis=0))
+
+
+def _tail_for(pf: float) -> float:
+    return max(_NEGLECTED_SHARE * pf, _LEAST_TAIL)

@@ -15,7 +15,7 @@ from scipy.special import log_ndtr, logsumexp
 
 from reliab.errors import InputError
 from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Failing, Method, Space
-from reliab.methods.design_points.finder import Finder
+from reliab.methods.design_points.finder import Finder, SearchOptions
 from reliab.methods.lines.batches import solve
 from reliab.methods.lines.center import center_of_mass_axis
 from reliab.methods.lines.checks import find_further_roots, measure_interpolation
@@ -30,13 +30,21 @@ from reliab.numerics.steps import Steps
 from reliab.validation import Count, Number, Several
 
 _WIDEST = 1000  # lines in a batch where the width is free
-_ORDERED_GROUP = 10
+_ORDERED_GROUP = 10  # lines; few, since the direction can adapt only between groups
 _WELL_SAMPLED = 5  # lines that a region must expect, for their scatter to account for it
+_NEGLIGIBLE_SHARE = 0.02  # of pf; a region that lines seldom meet may hold this much, however small the CoV
+_ASIDE_COSINE = 0.7  # lines meet a region behind them, but hardly one that is over 45 degrees to their side
+_NO_NOISE = 1e-9  # as a distance; so little is rounding
+
+# The default of `chain_samples`: the mean of more variables takes more states.
+_CHAIN_SAMPLES_PER_VARIABLE = 50
+_FEWEST_CHAIN_SAMPLES = 500
+_MOST_CHAIN_SAMPLES = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class LS(Method):
-    """Line sampling along one fixed direction (Eq. 5).
+    """Line sampling integrates along random lines that all have one direction (Eq. 5).
 
     Args:
         samples: The number of lines.
@@ -105,7 +113,8 @@ class LS(Method):
         group = max(width, _ORDERED_GROUP if self.adaptive else _WIDEST) if self.ordered else width
 
         # Algorithm 1
-        at_origin = float((yield np.zeros((1, space.dim)))[0])
+        g = yield np.zeros((1, space.dim))
+        at_origin = float(g[0])
         axis, elsewhere = yield from self._first_axis(space, at_origin, search, rng)
         directions = [Direction.of(axis)]
         if space.dim == 1 and not space.noisy:
@@ -116,10 +125,12 @@ class LS(Method):
                 u = rng.standard_normal((min(group, self.samples - done), space.dim))
                 lines = [current.line_through(point) for point in u]
                 yield from solve(lines, current, search, width, self.ordered)
-                if self.adaptive and (closer := _closer_direction(lines, current, at_origin <= 0)):
+                closer = _closer_direction(lines, current, at_origin <= 0) if self.adaptive else None
+                if closer:
                     directions.append(closer)
 
-            if self.checks and (beta := self._estimate(directions).beta) < math.inf:
+            beta = self._estimate(directions).beta if self.checks else math.inf
+            if beta < math.inf:
                 with suppress(CallFailed):
                     lines = [line for direction in directions for line in direction.lines]
                     yield from measure_interpolation(lines)
@@ -132,22 +143,23 @@ class LS(Method):
         self, space: Space, at_origin: float, search: Search, rng: np.random.Generator
     ) -> Steps[tuple[Line, float]]:
         """The line through the origin along alpha_1, searched in full; and any probability seen elsewhere."""
-        axis, elsewhere = None, 0.0
+        axis = None
+        elsewhere = 0.0
         if self.direction == "center_of_mass":
-            axis = yield from center_of_mass_axis(
-                space.dim, self.chain_samples or min(max(500, 50 * space.dim), 10_000), at_origin, search, rng
-            )
+            usual = min(max(_FEWEST_CHAIN_SAMPLES, _CHAIN_SAMPLES_PER_VARIABLE * space.dim), _MOST_CHAIN_SAMPLES)
+            axis = yield from center_of_mass_axis(space.dim, self.chain_samples or usual, at_origin, search, rng)
         elif self.direction == "design_point":
-            yield from (finder := Finder(space, rng, self.checks)).run()
-            for point in finder.points[:1]:
-                axis = yield from axis_along(-point.alpha if at_origin <= 0 else point.alpha, at_origin, search)
-            # Lines meet a region behind them, but hardly one to their side.
-            aside = [other.beta for other in finder.points if abs(other.alpha @ finder.points[0].alpha) < 0.7]
-            elsewhere = float(np.exp(log_ndtr(-np.array(aside))).sum()) * (at_origin > 0)
+            findings = yield from Finder(space, rng, SearchOptions.of(self.checks)).run()
+            if findings.points:
+                alpha = findings.points[0].alpha
+                axis = yield from axis_along(-alpha if at_origin <= 0 else alpha, at_origin, search)
+                if at_origin > 0:
+                    aside = [other.beta for other in findings.points if abs(other.alpha @ alpha) < _ASIDE_COSINE]
+                    elsewhere = float(np.exp(log_ndtr(-np.array(aside))).sum())
         elif not isinstance(self.direction, str):
             axis = yield from axis_along(np.array(self.direction), at_origin, search)
         if axis is None:
-            affordable = 1 < space.dim <= 2 * self.samples
+            affordable = 1 < space.dim <= 2 * self.samples  # a second gradient then costs less than the lines
             axis = yield from gradient_axis(space.dim, at_origin, search, second_look=affordable)
         yield from search.survey(axis)
         return axis, elsewhere
@@ -159,12 +171,13 @@ class LS(Method):
                 "g is too noisy for this line search, so pf may be too low. "
                 "Make what is random in the model an input, or use another method."
             )
-        elif space.noisy and search.noise < 1e-9 and estimate.pf > 0:
-            note = "The model takes a seed but showed no noise. Line sampling misses randomness that acts rarely."
-            estimate = replace(estimate, warnings=(*estimate.warnings, note))
+        elif space.noisy and search.noise < _NO_NOISE and estimate.pf > 0:
+            estimate = estimate.with_warning(
+                "The model takes a seed but showed no noise. Line sampling misses randomness that acts rarely."
+            )
         if 0 < elsewhere * self.samples < _WELL_SAMPLED:
             estimate = replace(estimate, interval=(estimate.interval[0], min(1.0, estimate.interval[1] + elsewhere)))
-            if elsewhere > max(estimate.cov, 0.02) * estimate.pf:
+            if elsewhere > max(estimate.cov, _NEGLIGIBLE_SHARE) * estimate.pf:
                 estimate = estimate.not_converged(
                     f"g also fails at right angles to the direction, with a probability of about {elsewhere:.1g} that "
                     "lines seldom meet. The direction is poor, or there is a second failure region: try another method."
@@ -180,30 +193,26 @@ class LS(Method):
         if not used:
             return Estimate()
         lines = [line for direction in used for line in direction.lines]
-        counts, distances = np.array([len(d.lines) for d in used]), np.array([d.root for d in used])
+        counts = np.array([len(direction.lines) for direction in used])
+        distances = np.array([direction.root for direction in used])
         log_weights = self._log_weights(counts, np.abs(distances))
         log_weights -= logsumexp(log_weights)
         of_lines = np.repeat(log_weights - np.log(counts), counts)
         estimate, p = combine(lines, of_lines)  # Eqs. 10 and 12
+        history_pf, history_cov = _history(p, np.exp(of_lines))
         with np.errstate(invalid="ignore", divide="ignore"):
-            weights, ratios = np.exp(of_lines), p / p.max()
-            mean = np.cumsum(weights * ratios) / np.cumsum(weights)
-            squares = [np.cumsum(weights**2 * ratios**power) for power in (2, 1, 0)]
-            cov = np.sqrt(np.abs(squares[0] - 2 * mean * squares[1] + mean**2 * squares[2])) / np.cumsum(
-                weights * ratios
-            )
-            history = np.cumsum(weights * p) / np.cumsum(weights)
             failing = Failing(failing_points(lines), of_lines + np.log(p), np.array([line.direction for line in lines]))
+        roots = [line.nearest() for line in lines]
         details = {
             "directions": np.array([direction.alpha for direction in used]),
             "direction_distance": distances,
             "direction_lines": counts,
             "direction_weight": np.exp(log_weights),
-            "line_distance": np.array([root.t if (root := line.nearest()) else math.inf for line in lines]),
+            "line_distance": np.array([root.t if root else math.inf for root in roots]),
             "line_roots": np.array([len(line.roots) for line in lines]),
             "line_pf": p,
-            "history_pf": history,
-            "history_cov": cov,
+            "history_pf": history_pf,
+            "history_cov": history_cov,
             "failing": failing,
         }
         return replace(estimate, details=details)
@@ -211,7 +220,7 @@ class LS(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class ALS(LS):
-    """Advanced line sampling: turns towards each closer failure point that it finds (Eq. 9). Settings as `LS`."""
+    """Advanced line sampling turns towards each closer failure point that it finds (Eq. 9). Settings as `LS`."""
 
     name = "als"
     adaptive = True
@@ -219,7 +228,7 @@ class ALS(LS):
 
 @dataclass(frozen=True, kw_only=True)
 class CLS(ALS):
-    """Combination line sampling: `ALS` with more weight on the better directions (Eq. 12). Settings as `LS`."""
+    """Combination line sampling is `ALS` with more weight on the better directions (Eq. 12). Settings as `LS`."""
 
     name = "cls"
 
@@ -231,7 +240,11 @@ class CLS(ALS):
 
 def _closer_direction(lines: list[Line], current: Direction, origin_fails: bool) -> Direction | None:
     """Eq. 8: towards the lines' closest point on the limit state, if that beats the current direction's."""
-    found = [(line.point(root.t), root) for line in lines if (root := line.nearest())]
+    found = []
+    for line in lines:
+        root = line.nearest()
+        if root:
+            found.append((line.point(root.t), root))
     if not found:
         return None
     point, root = min(found, key=lambda item: item[0] @ item[0])
@@ -241,3 +254,14 @@ def _closer_direction(lines: list[Line], current: Direction, origin_fails: bool)
         return None
     sign = -1 if origin_fails else 1  # the direction always leads from safe to failed
     return Direction(sign * point / c, sign * c, root.error, -abs(root.slope))
+
+
+def _history(p: Array, weights: Array) -> tuple[Array, Array]:
+    """The weighted mean of the lines' probabilities after each line, and its CoV."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratios = p / p.max()  # or their squares might underflow
+        total = np.cumsum(weights * ratios)
+        mean = total / np.cumsum(weights)
+        sums = [np.cumsum(weights**2 * ratios**power) for power in range(3)]
+        scatter = sums[2] - 2 * mean * sums[1] + mean**2 * sums[0]  # sum_i w_i^2 (ratio_i - mean)^2
+        return np.cumsum(weights * p) / np.cumsum(weights), np.sqrt(np.abs(scatter)) / total

@@ -19,20 +19,20 @@ class Anchored(Guide):
 
     def __init__(self, space: Space, rng: np.random.Generator, finder: Finder) -> None:
         super().__init__(space, rng)
-        self._finder, self._sign = finder, -1 if finder.surface.origin_fails else 1
+        self._finder, self._sign = finder, finder.findings().sign
         self._adopt()
 
     def _adopt(self) -> None:
-        finder, dim = self._finder, self._space.dim
-        self._points = [point for point in finder.points if point.beta < finder.points[0].beta + 3]
-        self._density = Gaussian.at(np.zeros(dim)) if self._sign < 0 else around(self._points, finder.saddles)
+        findings, dim = self._finder.findings(), self._space.dim
+        self._points = [point for point in findings.points if point.beta < findings.points[0].beta + 3]
+        self._density = Gaussian.at(np.zeros(dim)) if self._sign < 0 else around(self._points, findings.saddles)
         if self._system and self._scales is None:
             slopes = {
                 i: slope
                 for point in reversed(self._points)
                 for i, slope in zip(point.members, point.slopes, strict=True)
             }
-            first = np.abs(finder.surface.first_gradients).max(axis=1)
+            first = np.abs(self._finder.surface.first_gradients).max(axis=1)
             scales = np.array([slopes.get(i, size) for i, size in enumerate(first)])
             self._scales = np.where((scales > 0) & np.isfinite(scales), scales, 1)
         bent = [

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from reliab.methods.base import FAILING, Asking, BudgetExhausted, Estimate, Method, Space
 from reliab.methods.cross_entropy.ceis import CEIS
-from reliab.methods.design_points.finder import Finder
+from reliab.methods.design_points.finder import Finder, SearchOptions
 from reliab.methods.surrogate.anchored import Anchored
 from reliab.methods.surrogate.chart import Chart
 from reliab.methods.surrogate.fallback import Fallback
@@ -21,6 +21,8 @@ from reliab.validation import Count, Positive
 
 _CHARTED_FIRST, _MOST_CHARTED = 12, 150  # variables; above the first, design points are tried before a chart
 _MOST_ANCHORED = 1000
+# The search gives up early, since there are other strategies to turn to.
+_SEARCH = SearchOptions(far_probes=True, smooth_only=True, max_iterations=8, same_point=0.8)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,15 +87,10 @@ class _Run:
         return self._guided(Chart(self.space, self.rng))
 
     def _from_design_points(self) -> Work[Estimate | None]:
-        self.finder = finder = Finder(self.space, self.rng, widely=True, roams=False)
-        yield from finder.run()
-        self.story.append(f"found {len(finder.points)} design point(s) in {finder.surface.calls:,} calls")
-        if (
-            not finder.points
-            or finder.doubt
-            or finder.rough
-            or (finder.surface.origin_fails and len(finder.surface.cut_sets) > 1)
-        ):
+        self.finder = finder = Finder(self.space, self.rng, _SEARCH)
+        findings = yield from finder.run()
+        self.story.append(f"found {len(findings.points)} design point(s) in {findings.calls:,} calls")
+        if not findings.points or findings.warning or findings.rough or findings.by_component:
             return None
         return (yield from self._guided(Anchored(self.space, self.rng, finder)))
 
@@ -107,8 +104,9 @@ class _Run:
             )
         if best := self.fallback.best_rejected():
             return best
-        if self.finder and self.finder.points and not self.finder.surface.origin_fails:
-            pf = min(float(ndtr([-point.beta for point in self.finder.points]).sum()), 1.0)
+        findings = self.finder.findings() if self.finder else None
+        if findings and findings.points and not findings.origin_fails:
+            pf = min(float(ndtr([-point.beta for point in findings.points]).sum()), 1.0)
             return Estimate(pf, math.inf, (0.0, 1.0)).with_warning(
                 "pf is a first-order figure, whose error is not known."
             )
