@@ -27,6 +27,10 @@ class BadReturn(ReliabError):
     """A model returned something that no input could excuse, so `on_error` does not apply."""
 
 
+class CannotAnswer(ReliabError):
+    """The inputs' transform has no answer to a question, such as for their density. The message says why."""
+
+
 @contextmanager
 def under(*key: str | int) -> Iterator[None]:
     """Say which part of the user's input an `InputError` from this block is about."""

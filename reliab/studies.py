@@ -2,6 +2,7 @@
 
 import logging
 import shutil
+import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -11,9 +12,10 @@ from typing import TYPE_CHECKING
 from reliab.engine.case import Case
 from reliab.engine.clusters.base import Cluster
 from reliab.engine.journal import Journal, journal_path, read_journal
-from reliab.engine.ledger import Ledger
+from reliab.engine.ledger import Ledger, sharing
 from reliab.engine.run import Job, Progress
 from reliab.engine.serial import run_serially
+from reliab.engine.sharing import in_teams
 from reliab.errors import InputError
 from reliab.numerics.estimation.estimate import Estimate
 from reliab.paths import expanded
@@ -26,12 +28,15 @@ if TYPE_CHECKING:
     from reliab.results.recorder import Recorder
 
 HOPELESS = 5  # a study stops when this many first runs all end in a model error
+_SAVING_SHARE = 0.05  # of a sweep's time
 
 Watch = Callable[[int, int], None]  # is told the runs done and the calls made
 
 
 @dataclass(eq=False)
 class Study:
+    """A study is so many runs of one case, and the store that keeps them."""
+
     case: Case
     runs: int
     store: Path | None = None
@@ -42,7 +47,9 @@ class Study:
         from reliab.results.recorder import Recorder
 
         case = self.case
-        self._recorder = Recorder(case.describe, case.problem.reference, case.dims, case.labels, self.command)
+        self._recorder = Recorder(
+            case.describe, case.problem.reference, case.dims, case.labels, case.method.revision, self.command
+        )
         self.missing: list[int] = []
 
     def check(self, cluster: Cluster) -> None:
@@ -56,17 +63,33 @@ class Study:
     @contextmanager
     def opened(self) -> Iterator[Ledger]:
         with ExitStack() as stack:
-            journal, recorder = None, self._recorder
+            journal = None
+            recorder = self._recorder
             if self.store is not None:
                 stack.enter_context(recorder.storing(self.store, self.runs))
                 journal = stack.enter_context(_beside_store(self.case, expanded(self.store).resolve(), recorder))
             self.missing = recorder.missing(self.runs)
-            self.reused, self._left = self.runs - len(self.missing), len(self.missing)
+            self.reused = self.runs - len(self.missing)
+            self._left = len(self.missing)
+            self._warn_of_revisions()
             # Of the first runs, and of the first new ones, those that may yet give a result.
             new = sorted(set(self.missing) - recorder.failed())[:HOPELESS]
             self._unbroken = [set(range(HOPELESS)), set(new if len(new) == HOPELESS else range(HOPELESS))]
-            self._ledger = Ledger(self.case, journal, recorder.failed())
+            self._ledger = Ledger(self.case, journal, recorder.failed(), recorder.resumed)
             yield self._ledger
+
+    def _warn_of_revisions(self) -> None:
+        method = self.case.method
+        others = sorted(self._recorder.revisions(but=self.missing) - {method.revision})
+        if others:
+            logging.getLogger("reliab").warning(
+                "%s has runs by revision %s of %s, which is now at revision %d and gives other numbers. "
+                "They are kept. For runs of this revision alone, use a new store.",
+                self.store,
+                " and ".join(map(str, others)),
+                method.name,
+                method.revision,
+            )
 
     def put(self, index: int, result: Estimate) -> None:
         self._recorder.put(index, result)
@@ -79,6 +102,11 @@ class Study:
     def over(self) -> bool:
         return self._left == 0 or self._ledger.abandoned
 
+    @property
+    def shared_calls(self) -> int:
+        """The calls of its runs that were taken over from equal ones."""
+        return self._ledger.shared_calls
+
     def save_if_due(self) -> bool:
         return self._recorder.save_if_due()
 
@@ -89,28 +117,49 @@ class Study:
 def run_studies(studies: Sequence[Study], cluster: Cluster, watch: Watch = lambda done, calls: None) -> None:
     """The studies must have passed their `check`. `cluster` is started only if there is work to do."""
     with ExitStack() as stack:
-        ledgers = {study.case: stack.enter_context(study.opened()) for study in studies}
+        ledgers = [stack.enter_context(study.opened()) for study in studies]
         going = {study.case: study for study in studies if study.missing}
         if not going:
             return
-        done, calls, unsaved = sum(study.reused for study in studies), 0, dict[Study, None]()
+        if len(studies) > 1:
+            for study in studies:
+                study.case.identify_models()
+        unfinished = stack.enter_context(sharing(ledgers, going))
+        done = sum(study.reused for study in studies)
+        calls = 0
         watch(done, calls)
         workers = stack.enter_context(cluster.start(max(going, key=lambda case: case.cores)))
-        jobs = [Job(case, index) for case, study in going.items() for index in study.missing]
-        events = execute(jobs, {case: ledgers[case] for case in going}, workers.client)
-        for event in stack.enter_context(closing(events)):
+        jobs = in_teams([Job(case, index) for case, study in going.items() for index in study.missing])
+        saver = _Saver()
+        for event in stack.enter_context(closing(execute(jobs, unfinished, workers.client))):
             calls += event.calls
-            if event.finished and (study := going.get(event.finished[0].case)):
-                study.put(event.finished[0].index, event.finished[1])
-                done, unsaved[study] = done + 1, None
+            if event.finished and event.finished[0].case in going:
+                job, result = event.finished
+                study = going[job.case]
+                study.put(job.index, result)
+                saver.unsaved[study] = None
+                done += 1
                 if study.over:
-                    del going[study.case]
-            for study in [study for study in unsaved if study.save_if_due()]:
-                del unsaved[study]
+                    del going[job.case]
+            saver.save_what_is_due()
             watch(done, calls)
             if not going:
                 break
             workers.tend()
+
+
+class _Saver:
+    """This saves the studies that have new runs. Many may advance together, so it bounds the time for all of them."""
+
+    def __init__(self) -> None:
+        self.unsaved: dict[Study, None] = {}
+        self._due = 0.0
+
+    def save_what_is_due(self) -> None:
+        began = time.monotonic()
+        if self.unsaved and began >= self._due:
+            self.unsaved = {study: None for study in self.unsaved if not study.save_if_due()}
+            self._due = began + (time.monotonic() - began) / _SAVING_SHARE
 
 
 def execute(
@@ -129,7 +178,7 @@ def _beside_store(case: Case, store: Path, recorder: "Recorder") -> Iterator[Jou
     """The study's journal, and its folder for working directories, which stays only if something is kept there."""
     from reliab.results.identity import case_name
 
-    columns = {name: quantity.inputs.layout() for name, quantity in case.quantities.items()}
+    columns = {name: quantity.transform.inputs.layout() for name, quantity in case.quantities.items()}
     case.folder = store.with_name(f"{store.name}.work")
     with closing(Journal(journal_path(store), case.describe(), columns)) as journal:
         if journal.config and not recorder.continues(journal.config):

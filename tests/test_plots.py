@@ -58,6 +58,20 @@ def test_the_plane_shows_the_methods_own_calls(method, paths):
     assert len(u1) + len(lines["safe call"].get_xdata()) == min(reliab.estimate(problem, method).calls, 4000)
 
 
+def test_the_plane_shows_the_run_that_estimate_makes():
+    def oscillator(omega):
+        return {"mass": 1, "damping": 0.1 * omega, "stiffness": omega**2}
+
+    inputs = {"omega": reliab.Lognormal(mean=6.28, cov=0.1)}
+    load = {"intensity": 1, "duration": 4, "step": 0.05}
+    problem = reliab.FirstPassage(inputs, oscillator, load=load, threshold=0.8)
+    for method in (reliab.methods.CLS(samples=10), reliab.methods.Importance(samples=100)):
+        estimate = reliab.estimate(problem, method)
+        axes = drawn(plots.limit_state(problem, method))
+        assert axes.get_title().endswith(f"pf = {estimate.pf:.3g} in {estimate.calls:,} calls")
+        assert axes.get_ylabel().startswith("u_z")
+
+
 def test_a_study_inside_an_event_loop(client, tmp_path):
     async def cell():
         return reliab.study(rs(), "cls", runs=3, client=client, store=tmp_path / "s")

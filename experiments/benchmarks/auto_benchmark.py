@@ -20,6 +20,7 @@ from families import NAMES, problem
 
 import reliab
 from reliab.engine.case import Case
+from reliab.engine.piece import Piece, evaluate
 from reliab.methods import ICE, SORMUpdate
 
 EACH, RUNS, MOST_CALLS = 4, 6, 100_000
@@ -83,18 +84,21 @@ def to_target(algorithm: Any, block: int, most: int) -> Any:
 
 
 def theirs(given: reliab.Problem, build: Callable[[Any], Any], seed: int) -> Run:
-    g, rng, calls = Case(given, "mc", 0, None, "stop").quantities["g"], np.random.default_rng(seed), 0
+    case = Case(given, "mc", 0, None, "failure")
+    transform = case.g.transform
+    rng = np.random.default_rng(seed)
+    calls = 0
 
     def model(u: Any) -> Any:
         nonlocal calls
         if (calls := calls + len(u)) > MOST_CALLS:
             raise ValueError("out of calls")
-        values: Any = g.compute(g.inputs.from_normal(np.asarray(u)), rng.integers(2**31, size=len(u)))
-        return np.nan_to_num(getattr(values, "values", values), nan=-1.0)[:, None]
+        piece = Piece("g", 0, transform.from_normal(np.asarray(u)), rng.integers(2**31, size=len(u)))
+        return np.nan_to_num(evaluate(case, piece).values, nan=-1.0)[:, None]
 
     ot.RandomGenerator.SetSeed(seed)
-    function = ot.PythonFunction(g.inputs.dim, 1, func_sample=model)
-    vector = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(g.inputs.dim)))
+    function = ot.PythonFunction(transform.dim, 1, func_sample=model)
+    vector = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(transform.dim)))
     with suppress(Exception):
         (algorithm := build(ot.ThresholdEvent(vector, ot.LessOrEqual(), 0))).run()
         pf, truth = algorithm.getResult().getProbabilityEstimate(), given.reference or math.nan
@@ -112,7 +116,7 @@ def ours(given: reliab.Problem, method: Any, seed: int) -> Run:
 def measure(task: tuple[str, Any, int]) -> tuple[str, int, dict[str, Any]]:
     name, which, first = task
     given = problem(name, which) if isinstance(which, int) else reliab.load_problem(name, parameters=which)
-    dim, seeds = Case(given, "mc", 0, None, "stop").space.dim, range(first, first + RUNS)
+    dim, seeds = given.parts.transform.dim, range(first, first + RUNS)
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
     runs = {key: [ours(given, method, seed) for seed in seeds] for key, method in OURS.items()}

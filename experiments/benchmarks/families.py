@@ -86,6 +86,8 @@ NAMES = [*families(np.random.default_rng(0), 2), "skewed sum", "bounded, correla
 
 @dataclass
 class _Rotated:
+    """This is a limit state of rotated coordinates."""
+
     g: Callable[[float, Any], Any]
     b: float
     rotation: Any
@@ -95,6 +97,8 @@ class _Rotated:
 
 
 class _Noisy(_Rotated):
+    """This is a limit state with noise that depends on the seed."""
+
     def __call__(self, u: Any, seed: Any) -> Any:  # type: ignore[override]
         noise = [np.random.default_rng(each).normal() for each in seed]
         return self.g(self.b, np.vstack([(u @ self.rotation).T, noise]))

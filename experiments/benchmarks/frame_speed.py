@@ -19,21 +19,26 @@ ROUNDS = 15
 
 def analyses(duration: int) -> dict[str, Callable[[], Any]]:
     """One call of each kind, from the frame's parameters on."""
-    quantities: Any = reliab.load_problem("frame_case2", first_passage={"load": {"duration": duration}})._quantities
-    full, seeds = quantities["full"], np.zeros(1, dtype=np.int64)
-    x = full.inputs.from_normal(np.random.default_rng(0).standard_normal((1, full.inputs.dim)))
-    load = full._passage.load
+    parts: Any = reliab.load_problem("frame_case2", first_passage={"load": {"duration": duration}}).parts
+    full = parts.quantities["full"]
+    seeds = np.zeros(1, dtype=np.int64)
+    x = full.transform.from_normal(np.random.default_rng(0).standard_normal((1, full.transform.dim)))
+    load = full.analysis.passage.load
+
+    def analysed(quantity: str) -> Any:
+        (result,) = parts.quantities[quantity].model.call(x, seeds).values()
+        return result.item()
 
     def lsim() -> Any:
-        a, (b,), c = state_space(full._passage.system.at_point(x[0], 0))
+        a, (b,), c = state_space(parts.routine.at_point(x[0], 0))
         a, b, c = in_series(a, b, c, load)
         noise = x[0, 30:] * load.envelope * load.impulse / load.step
         return signal.lsim((a, b[:, None], c[None], 0), noise, load.step * np.arange(load.count), interp=False)[1].max()
 
     return {
-        "response": lambda: full._passage.threshold - full.compute(x, seeds),
-        "rice": lambda: quantities["rice"].compute(x, seeds),
-        "au_beck": lambda: quantities["au_beck"].compute(x, seeds),
+        "response": lambda: analysed("full"),
+        "rice": lambda: analysed("rice"),
+        "au_beck": lambda: analysed("au_beck"),
         "lsim": lsim,
     }
 

@@ -4,6 +4,7 @@ The two alternate on one core, so the ratio holds on a busy machine too. Their m
 """
 
 import time
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
@@ -33,11 +34,12 @@ def plain(seed: int) -> float:
 
 
 def main() -> None:
-    form = reliab.load_problem("oscillator")._quantities["conditional"]
+    form: Any = reliab.load_problem("oscillator").parts.quantities["conditional"]
     point = np.array([[OMEGA, ETA, 0.0]])
 
     def ours(seed: int) -> float:
-        return float(ndtr(-np.asarray(form.compute(point, np.array([seed])))))
+        seeds = np.array([seed])
+        return float(ndtr(-form.values(point, seeds, form.model.call(point, seeds))))
 
     seconds, values = np.zeros((2, ROUNDS)), np.zeros((2, ROUNDS, CALLS))
     with threadpool_limits(1):

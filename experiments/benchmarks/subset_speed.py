@@ -51,7 +51,8 @@ def compare(title: str, first: Callable[[int], int], second: Callable[[int], int
             spent[row, turn] = (time.process_time() - began) / (calls if each_call else RUNS)
     low, middle, high = np.percentile(spent[0] / spent[1], [10, 50, 90])
     times = " against ".join(f"{value * (1e6 if each_call else 1e3):.3g}" for value in np.median(spent, axis=1))
-    print(f"{title}: {middle:.2f} (10-90 %: {low:.2f}-{high:.2f}); {times} {'µs a call' if each_call else 'ms a run'}")
+    unit = "microseconds a call" if each_call else "ms a run"
+    print(f"{title}: {middle:.2f} (10-90 %: {low:.2f}-{high:.2f}); {times} {unit}")
 
 
 def main() -> None:

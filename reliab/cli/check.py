@@ -5,59 +5,82 @@ import numpy as np
 from reliab.cli.display import say
 from reliab.engine.case import Case
 from reliab.engine.clusters.base import Serial
-from reliab.engine.piece import Note, Piece, evaluate
+from reliab.engine.piece import Outcome, Piece, evaluate
 from reliab.numerics.arrays import Array
+from reliab.problem.model.base import NamedOutputs
 from reliab.problem.problem import Problem
 
 _SHOWN_LINES = 12
+_SHOWN_CHARACTERS = 200
+_SHOWN_NAMES = 20
+_SHOWN_ELEMENTS = 4
 
 
 def check_model(problem: Problem) -> int:
     case = Case(problem, "mc", 0, None, "stop")
     Serial().check(case)
-    inputs = case.quantities[case.limit_state].inputs
-    say(f"{problem.name}: {inputs.dim:,} variable(s)", "bold")
-    for name, marginal in inputs.marginals.items():
-        low, median, high = marginal.from_normal(np.array([-3.09, 0, 3.09]))
-        say(f"  {name}: {marginal!r}, median {median:.4g}, 0.1 % to 99.9 %: {low:.4g} to {high:.4g}")
+    transform = case.g.transform
+    say(f"{problem.name}: {transform.dim:,} variable(s)", "bold")
+    for name in transform.inputs.names:
+        say(f"  {name}: {transform.summary(name)}")
 
-    rng, values, failed = np.random.default_rng(0), [], False
-    # Methods go far from the median, so two of the points do too.
-    ways = rng.standard_normal((2, inputs.dim))
-    far = max(3.0, np.sqrt(inputs.dim)) * ways[1] / np.linalg.norm(ways[1])
-    points = {"the median": 0 * far, "a random point": ways[0], "a far point": far, "its opposite": -far}
-    for seed, (title, u) in enumerate(points.items()):
-        x = inputs.from_normal(u[None])
+    values = []
+    failed = False
+    for seed, (title, u) in enumerate(_points(transform.dim).items()):
         say(f"\nAt {title}", "bold")
-        say(f"  inputs   {_listed(dict(inputs.by_name(x[0])))}")
-        outcome = evaluate(case, Piece(case.limit_state, 0, x, np.array([seed])), noted=True)
-        note = outcome.notes.get(0, Note())
-        if seed == 0 and case.program and not note.message.startswith("cannot fill in"):
-            for name, lines in case.program.preview(x[0], seed).items():
-                more = [f"... and {len(lines) - _SHOWN_LINES:,} more lines"] * (len(lines) > _SHOWN_LINES)
-                say(f"  {name}", "dim")
-                for line in lines[:_SHOWN_LINES] + more:
-                    say(f"    {line[:200]}")
-        if note.outputs:
-            say(f"  outputs  {_listed(dict(note.outputs))}")
-        if outcome.error:
-            say(f"  failed   {note.message or outcome.error}", "yellow")
-            failed |= outcome.fatal or seed == 0  # far away, a declared collapse is to be expected
-        else:
+        at_median = seed == 0
+        outcome = _shown_call(case, u, seed, preview=at_median)
+        if not outcome.error:
             values.append(float(outcome.values[0]))
-            say(f"  g        {values[-1]:.7g} ({'fails' if values[-1] <= 0 else 'safe'})")
-        say(f"  time     {outcome.seconds:.3g} s")
-        if failed and seed == 0:
-            break
+        elif outcome.fatal or at_median:  # far away, a declared collapse is to be expected
+            failed = True
+            if at_median:
+                break
     if len(values) > 1 and len(set(values)) == 1:
         say("\nwarning: g is the same at every point. Do the inputs reach the model?", "yellow")
     say("\nSome calls failed." if failed else "\nThe model works.", "bold")
     return int(failed)
 
 
+def _points(dim: int) -> dict[str, Array]:
+    """Methods go far from the median, so two of the points do too."""
+    random, direction = np.random.default_rng(0).standard_normal((2, dim))
+    far = max(3.0, np.sqrt(dim)) * direction / np.linalg.norm(direction)
+    return {"the median": 0 * far, "a random point": random, "a far point": far, "its opposite": -far}
+
+
+def _shown_call(case: Case, u: Array, seed: int, preview: bool) -> Outcome:
+    transform = case.g.transform
+    x = transform.from_normal(u[None])
+    say(f"  inputs   {_listed(transform.inputs.by_name(x[0]))}")
+    outcome = evaluate(case, Piece(case.limit_state, 0, x, np.array([seed]), keeps_outputs=True))
+    message = outcome.faults[0].message if outcome.faults else outcome.error or ""
+    if preview and case.program and not message.startswith("cannot fill in"):
+        for name, lines in case.program.preview(x[0], seed).items():
+            say(f"  {name}", "dim")
+            for line in lines[:_SHOWN_LINES]:
+                say(f"    {line[:_SHOWN_CHARACTERS]}")
+            if len(lines) > _SHOWN_LINES:
+                say(f"    ... and {len(lines) - _SHOWN_LINES:,} more lines")
+    outputs = outcome.answers[0].outputs
+    if isinstance(outputs, NamedOutputs) and outputs:
+        say(f"  outputs  {_listed({name: np.squeeze(value) for name, value in outputs.items()})}")
+    if outcome.error:
+        say(f"  failed   {message}", "yellow")
+    else:
+        g = outcome.values[0]
+        say(f"  g        {g:.7g} ({'fails' if g <= 0 else 'safe'})")
+    say(f"  time     {outcome.seconds:.3g} s")
+    return outcome
+
+
 def _listed(values: dict[str, Array]) -> str:
     def shown(value: Array) -> str:
-        numbers = [f"{number:.7g}" for number in np.ravel(value)[:4]] + ["..."] * (np.size(value) > 4)
-        return f"[{', '.join(numbers)}]" if np.ndim(value) else numbers[0]
+        numbers = _first([f"{number:.7g}" for number in np.ravel(value)[: _SHOWN_ELEMENTS + 1]], _SHOWN_ELEMENTS)
+        return f"[{numbers}]" if np.ndim(value) else numbers
 
-    return ", ".join([f"{name}={shown(value)}" for name, value in values.items()][:20] + ["..."] * (len(values) > 20))
+    return _first([f"{name}={shown(value)}" for name, value in values.items()], _SHOWN_NAMES)
+
+
+def _first(items: list[str], most: int) -> str:
+    return ", ".join(items if len(items) <= most else [*items[:most], "..."])

@@ -17,7 +17,8 @@ from rich.text import Text
 from scipy.special import ndtri, stdtrit
 
 from reliab.results.collection import join
-from reliab.results.summary import summarize
+from reliab.results.revisions import pooling, revisions_in
+from reliab.results.summary import statistics_of
 from reliab.results.table import BLANK, split_warnings
 from reliab.results.tables import comparison
 from reliab.studies import HOPELESS
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 Rows = list[tuple[str, str]]
 
 _LOG_SECONDS = 60  # between progress lines, where the output is a file
+_SHOWN_INPUTS = 5
 
 
 def say(text: str, style: str = "", console: Console | None = None) -> None:
@@ -37,7 +39,7 @@ def say(text: str, style: str = "", console: Console | None = None) -> None:
 
 
 class _Messages(logging.Handler):
-    """Shows the engine's messages above the progress bar."""
+    """This shows the engine's messages above the progress bar."""
 
     def __init__(self, console: Console) -> None:
         super().__init__()
@@ -75,7 +77,8 @@ def progress(title: str, runs: int) -> Iterator[Callable[[int, int], None]]:
             say(f"{title}: {counts}", console=console)
         due = time.monotonic() + (0.05 if console.is_terminal else _LOG_SECONDS)
 
-    logging.getLogger("reliab").addHandler(messages := _Messages(console))
+    messages = _Messages(console)
+    logging.getLogger("reliab").addHandler(messages)
     try:
         yield watch
     finally:
@@ -84,14 +87,18 @@ def progress(title: str, runs: int) -> Iterator[Callable[[int, int], None]]:
             bar.stop()
 
 
-def show(runs: "Dataset", variables: int, store: Path | None, reused: int) -> None:
-    config, count = runs.attrs["config"], runs.sizes["run"]
+def show(runs: "Dataset", variables: int, store: Path | None, reused: int, shared_calls: int) -> None:
+    config = runs.attrs["config"]
+    count = runs.sizes["run"]
     form = f", {config['model']['form']} form" if "form" in config["model"] else ""
     title = (
         f"{config['method']['name']} on {config['model']['name']} "
         f"({_plural(variables, 'variable')}{form}), {_plural(count, 'run')}"
     )
-    rows = [*answer(runs), ("store", f"{store} (already had {_plural(reused, 'run')})" if reused else str(store))]
+    rows = answer(runs)
+    if shared_calls:
+        rows.insert(-1, ("shared", _shared(shared_calls)))
+    rows.append(("store", _stored(store, reused)))
     console = Console(highlight=False, soft_wrap=True)
     say(title, "bold")
     for label, value in rows:
@@ -101,7 +108,7 @@ def show(runs: "Dataset", variables: int, store: Path | None, reused: int) -> No
         say(line, "yellow", Console(stderr=True))
 
 
-def show_sweep(cases: dict[str, "Dataset"], folder: Path, reused: int) -> None:
+def show_sweep(cases: dict[str, "Dataset"], folder: Path, reused: int, shared_calls: int) -> None:
     table = comparison(join({name: runs[list(BLANK)] for name, runs in cases.items()}))
     lines = [
         [" ".join(printable(cell).split()).replace("±", "+-") for cell in row] for row in (table.header, *table.rows)
@@ -112,10 +119,20 @@ def show_sweep(cases: dict[str, "Dataset"], folder: Path, reused: int) -> None:
         say("")
     if any("+-" in cell for cells in lines for cell in cells[table.labels :]):
         say("+- is one standard error.", "dim")
-    say(f"stores: {folder}" + f" (already had {_plural(reused, 'run')})" * bool(reused), "dim")
+    if shared_calls:
+        say(f"{_shared(shared_calls)}.", "dim")
+    say(f"stores: {_stored(folder, reused)}", "dim")
     for cells, runs in zip(lines[1:], cases.values(), strict=True):
         for line in warnings_of(runs, most=2):
             say(f"{' '.join(filter(None, cells[: table.labels]))}: {line}", "yellow", Console(stderr=True))
+
+
+def _shared(calls: int) -> str:
+    return f"{calls:,} of the calls {'was' if calls == 1 else 'were'} equal to others, and cost nothing"
+
+
+def _stored(path: Path | None, reused: int) -> str:
+    return f"{path} (already had {_plural(reused, 'run')})" if reused else str(path)
 
 
 def _blocks(lines: list[list[str]], labels: int, width: int) -> list[list[str]]:
@@ -133,7 +150,8 @@ def _blocks(lines: list[list[str]], labels: int, width: int) -> list[list[str]]:
 
 
 def answer(runs: "Dataset") -> Rows:
-    count, statuses = runs.sizes["run"], Counter(runs["status"].values.tolist())
+    count = runs.sizes["run"]
+    statuses = Counter(runs["status"].values.tolist())
     rows = [] if runs["pf"].isnull().all() else _one_run(runs) if count == 1 else _repeats(runs)
     calls = runs["calls"].values[runs["calls"].values >= 0]
     if len(calls):
@@ -153,16 +171,19 @@ def _one_run(runs: "Dataset") -> Rows:
     if "reference" in runs.attrs:
         rows.append(("reference", _p(runs.attrs["reference"])))
     if "account" in runs:
-        rows += [("what it did" * (i == 0), step) for i, step in enumerate(runs["account"].item().split("; "))]
+        rows += [("" if i else "what it did", step) for i, step in enumerate(runs["account"].item().split("; "))]
     for i, share in enumerate(runs["region_share"].values[0] if "region_share" in runs else ()):
-        middle = zip(runs["input"].values[:5], runs["region_middle"].values[0, i], strict=False)
-        place = ", ".join([f"{name}={value:.4g}" for name, value in middle] + ["..."] * (runs.sizes["input"] > 5))
-        rows += [(f"region {i + 1}", f"{share:.0%} of pf, around {place}")] * bool(share > 0)
+        middle = zip(runs["input"].values[:_SHOWN_INPUTS], runs["region_middle"].values[0, i], strict=False)
+        place = ", ".join(f"{name}={value:.4g}" for name, value in middle)
+        if runs.sizes["input"] > _SHOWN_INPUTS:
+            place += ", ..."
+        if share > 0:
+            rows.append((f"region {i + 1}", f"{share:.0%} of pf, around {place}"))
     return rows
 
 
 def _repeats(runs: "Dataset") -> Rows:
-    s = {str(name): value.item() for name, value in summarize(runs).items()}
+    s = {str(name): value.item() for name, value in statistics_of(runs).items()}
     rows = [("pf", f"{_p(s['mean'])} (mean of {s['estimates']})"), ("beta", f"{0.0 - ndtri(s['mean']):.3f}")]
     if s["model_errors"]:  # models tend to crash near failure
         return [("pf", f"{_p(s['mean'])}, BIASED: the mean of the {s['estimates']} runs without a model error")]
@@ -190,7 +211,8 @@ def _repeats(runs: "Dataset") -> Rows:
     if math.isfinite(s["cov"]):
         rows.append(("CoV", f"{s['cov']:.2g} observed, {s['reported_cov']:.2g} reported"))
     rows.append(("10, 50, 90 %", ", ".join(_p(s[name]) for name in ("p10", "p50", "p90"))))
-    if math.isfinite(efficiency := s["relative_efficiency"]):
+    efficiency = s["relative_efficiency"]
+    if math.isfinite(efficiency):
         shown = f"{efficiency:,.0f}" if 100 <= efficiency < 1e7 else f"{efficiency:.3g}"
         rows.append(("relative efficiency", f"{shown} (Monte Carlo: 1)"))
     if math.isfinite(s["figure_of_merit"]):
@@ -210,7 +232,11 @@ def warnings_of(runs: "Dataset", most: int = 5) -> list[str]:
     for (index, warning), *others in list(kinds.values())[:most]:
         where = f" (run {index}{f'; {len(others)} more are alike' if others else ''})" if runs.sizes["run"] > 1 else ""
         lines.append(f"{'error' if runs['status'].values[index] == 'model_error' else 'warning'}{where}: {warning}")
-    if pending := int((runs["status"] == "pending").sum()):
+    revisions = revisions_in(runs["revision"].values, runs["pf"].values)
+    if len(revisions) > 1:
+        lines.append(f"warning: {pooling(revisions)}")
+    pending = int((runs["status"] == "pending").sum())
+    if pending:
         lines.append(
             "error: the study stopped early, because its first runs all ended in a model error."
             if (runs["status"] == "model_error").sum() >= HOPELESS

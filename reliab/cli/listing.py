@@ -31,9 +31,9 @@ def show_all(folder: Path | None) -> int:
         except InputError as error:
             _entry(name, str(error))
             continue
-        dim = problem._quantities[problem._limit_state(few_variables=False)].inputs.dim
+        dim = problem.parts.quantities[problem.parts.limit_state].transform.dim
         facts = [f"{dim:,} variables", f"reference {problem.reference:.4g}" if problem.reference else "no reference"]
-        parameters = " ".join(f"{key}={_text(value)}" for key, value in problem._parameters.items())
+        parameters = " ".join(f"{key}={_text(value)}" for key, value in problem.parts.parameters.items())
         _entry(name, _description(file), "; ".join(filter(None, [*facts, parameters[:200]])))
     say("\nexperiment", "bold")
     for name, file in named("experiment").items():

@@ -93,14 +93,16 @@ def _list(words: list[str]) -> int:
     from reliab.cli.config import parse
     from reliab.cli.listing import show_all
 
-    if (arguments := parse(words)).overrides:
+    arguments = parse(words)
+    if arguments.overrides:
         raise InputError("list takes only --config-dir.")
     return show_all(arguments.config_dir)
 
 
 def _report(words: list[str]) -> int:
     flag = next((i for i, word in enumerate(words[:-1]) if word in ("-o", "--output")), len(words))
-    paths, output = words[:flag] + words[flag + 2 :], words[flag + 1 : flag + 2]
+    paths = words[:flag] + words[flag + 2 :]
+    output = words[flag + 1 : flag + 2]
     if len(paths) != 1 or paths[0].startswith("-"):
         raise InputError("report takes a store or a folder of them: reliab report PATH [-o FILE].")
 
@@ -123,10 +125,11 @@ def _study(words: list[str]) -> int:
         with progress(f"{len(studies)} cases", sum(study.runs for study in studies)) as watch:
             run_studies(studies, cluster, watch)
         cases = {str(study.store and study.store.stem): study.dataset() for study in studies}
-        show_sweep(cases, folder, sum(study.reused for study in studies))
+        show_sweep(cases, folder, sum(study.reused for study in studies), sum(study.shared_calls for study in studies))
         return 0 if all(runs["pf"].notnull().all() for runs in cases.values()) else 1
     study, cluster = single(arguments)
     with progress(f"{study.case.method.name} on {study.case.problem.name}", study.runs) as watch:
         run_studies([study], cluster, watch)
-    show(runs := study.dataset(), len(study.case.labels), study.store, study.reused)
+    runs = study.dataset()
+    show(runs, study.case.g.transform.dim, study.store, study.reused, study.shared_calls)
     return 0 if runs["pf"].notnull().all() else 1

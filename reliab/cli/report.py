@@ -23,6 +23,7 @@ from reliab.results.tables import comparison, export, settings
 
 _MOST_ILLUSTRATED = 12  # cases
 _MOST_ROWS = 200
+_MOST_CHARACTERS = 2000  # of one setting
 
 _OF_A_CASE: dict[str, Callable[[xr.Dataset], Figure]] = {
     "Convergence of the estimate, with its 95 % interval": plots.convergence,
@@ -48,7 +49,8 @@ def write_report(path: Path, output: Path | None) -> int:
 
 
 def page(cases: dict[str, xr.Dataset]) -> str:
-    joined, several = join(cases), len(cases) > 1
+    joined = join(cases)
+    several = len(cases) > 1
     columns = settings(joined)
     titles = [
         ", ".join(
@@ -82,7 +84,8 @@ def page(cases: dict[str, xr.Dataset]) -> str:
 
 
 def _described(title: str, runs: xr.Dataset, illustrated: bool) -> dict[str, Any]:
-    config, model = runs.attrs["config"], runs.attrs["config"]["model"]
+    config = runs.attrs["config"]
+    model = config["model"]
     command = runs.attrs.get("command")
     rest = {key: value for key, value in model.items() if key not in ("name", "inputs", "order", "code")}
     return {
@@ -118,18 +121,15 @@ def _words(value: Any) -> str:
         return ", ".join(
             _words(item) if key == "distribution" else f"{key} {_words(item)}" for key, item in value.items()
         )
-    return (
-        value
-        if isinstance(value, str)
-        else f"{value:.6g}"
-        if isinstance(value, float)
-        else json.dumps(value, ensure_ascii=False)[:2000]
-    )
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)[:_MOST_CHARACTERS]
 
 
 def _figures(wanted: dict[str, Callable[[xr.Dataset], Figure]], runs: xr.Dataset) -> Iterator[tuple[str, str]]:
     """Those that these runs allow, each with its caption."""
     for caption, plot in wanted.items():
         with suppress(InputError):
-            plot(runs).savefig(out := io.BytesIO(), format="svg", metadata={"Date": None})
+            out = io.BytesIO()
+            plot(runs).savefig(out, format="svg", metadata={"Date": None})
             yield caption, base64.b64encode(out.getvalue()).decode()

@@ -30,13 +30,16 @@ Overrides = dict[str, str]
 
 @dataclass(frozen=True, kw_only=True)
 class _Experiment(Settings):
+    """These are the keys of an experiment file."""
+
     description: str = ""
     sweeps: tuple[str, ...]
 
 
 def single(arguments: Arguments) -> tuple[Study, Cluster]:
     config = compose_config(arguments.overrides, arguments.config_dir)
-    study, cluster = _study(config, arguments.overrides, arguments), _cluster(config)
+    study = _study(config, arguments.overrides, arguments)
+    cluster = _cluster(config)
     study.store = Path(config["store"] or default_store(Path("results"), study.case.describe()))
     study.check(cluster)
     return study, cluster
@@ -55,7 +58,8 @@ def sweep(arguments: Arguments) -> tuple[list[Study], Cluster, Path]:
     cases = [case for base in bases for case in _expand(base | given)]
     varied = [key for key in dict.fromkeys(itertools.chain(*cases)) if len({case.get(key) for case in cases}) > 1]
 
-    faults, studies = dict[str, list[str]](), dict[str, tuple[Study, str]]()
+    faults: dict[str, list[str]] = {}  # each message, and the cases that it is about
+    studies: dict[str, tuple[Study, str]] = {}  # each with its label, by the name of its store
     for case in cases:
         label = " ".join(f"{key}={case[key]}" for key in varied if key in case)
         try:
@@ -76,7 +80,8 @@ def sweep(arguments: Arguments) -> tuple[list[Study], Cluster, Path]:
         lines = [
             f"  {'; '.join(labels) if len(labels) < len(cases) else 'all'}: {fault}" for fault, labels in faults.items()
         ]
-        bad, total = sum(map(len, faults.values())) + len(bad_lines), len(cases) + len(bad_lines)
+        bad = sum(map(len, faults.values())) + len(bad_lines)
+        total = len(cases) + len(bad_lines)
         lines += [f"  {fault}" for fault in bad_lines]
         raise InputError("\n".join([f"{bad} of {total} cases cannot run, so none was started.", *lines]))
     return [study for study, _ in studies.values()], cluster, folder
@@ -85,9 +90,12 @@ def sweep(arguments: Arguments) -> tuple[list[Study], Cluster, Path]:
 def _experiment(name: str, arguments: Arguments) -> tuple[list[Overrides], list[InputError]]:
     """Its sweeps, and the faults of the lines that are none."""
     path = expanded(name) if name.lower().endswith(SUFFIXES) else option("experiment", name, arguments.config_dir)
-    document, sweeps, faults = Document(path), [], []
+    document = Document(path)
+    sweeps = []
+    faults = []
     try:
-        if not (lines := _Experiment.from_mapping(document.data).sweeps):
+        lines = _Experiment.from_mapping(document.data).sweeps
+        if not lines:
             raise InputError("is empty.", ("sweeps",))
     except InputError as error:
         raise document.locate(error) from None
@@ -112,7 +120,8 @@ def _expand(overrides: Overrides) -> Iterator[Overrides]:
 def _values(key: str, text: str) -> list[str]:
     if key == "model":  # a path may have anything in it, even a comma
         return [text] if unquoted(text) != text or expanded(text).is_file() else text.split(",")
-    if not (override := parsed(key, text)).is_sweep_override():
+    override = parsed(key, text)
+    if not override.is_sweep_override():
         return [text]
     if not (override.is_choice_sweep() or override.is_range_sweep()):
         raise InputError(f"{key}={text} is no list of values. Write a,b,c or range(start,stop,step).")
@@ -127,7 +136,8 @@ def _study(config: dict[str, Any], overrides: Overrides, arguments: Arguments) -
     problem = read_model(find_model(config["model"].pop("source"), arguments.config_dir), config["model"])
     case = Case(problem, method, config["seed"], config["max_calls"], config["on_error"])
     words = [f"{key}={text}" for key, text in overrides.items() if key.partition(".")[0] not in ("cluster", "store")]
-    words += ["--config-dir", str(arguments.config_dir)] * bool(arguments.config_dir)
+    if arguments.config_dir:
+        words += ["--config-dir", str(arguments.config_dir)]
     return Study(case, check(Runs, config["runs"], "runs"), command=shlex.join(["reliab", *words]))
 
 

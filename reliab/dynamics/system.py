@@ -34,6 +34,12 @@ def response_of(system: Any, load: Excitation) -> Response:
     return Response(load.impulse * kernels, load.envelope)
 
 
+def as_arrays(system: Mapping[str, Any]) -> dict[str, Array]:
+    """What a solver gave, less the further outputs that may stand beside an impulse response."""
+    keys = [key for key in system if SUPPLIED not in system or key in (SUPPLIED, *_KEYS)]
+    return {key: _numbers(system, key) for key in keys}
+
+
 def state_space(system: Any, components: int = 1) -> tuple[Array, Array, Array]:
     """A, each load's b, and c of z' = A z + b f, h = c z, for M x'' + C x' + K x = force f (Eq. 1)."""
     if not isinstance(system, Mapping) or not all(key in system for key in _MATRICES):

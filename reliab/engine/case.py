@@ -1,53 +1,89 @@
 """A case: everything that decides the numbers of a study's runs."""
 
+import hashlib
+import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from reliab.errors import InputError, under
-from reliab.methods.base import Method, Space
+from reliab.methods.base import Method, Space, Structure
 from reliab.methods.registry import as_method
 from reliab.problem.model.calls import Policy
 from reliab.problem.problem import Problem
-from reliab.problem.transform.physical import Physical
+from reliab.problem.transform.base import SENSITIVITIES
 from reliab.validation import Count, Seed, check
 
 
 class Case:
+    """A case is a problem, a method, a seed, and the limits of each run."""
+
     def __init__(
         self, problem: Problem, method: str | Method, seed: int, max_calls: int | None, on_error: Policy
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"must be a reliab.Problem, as load_problem gives; got {problem!r}.", ("problem",))
-        self.problem, self.method = problem, as_method(method)
+        self.problem = problem
+        self.method = as_method(method)
         self.seed: int = check(Seed, seed, "seed")
         self.max_calls: int | None = check(Count | None, max_calls, "max_calls")
         self.on_error: Policy = check(Policy, on_error, "on_error")
-        self.quantities = problem._quantities
-        self.limit_state = problem._limit_state(self.method.few_variables)
-        g = self.quantities[self.limit_state]
-        self.program = g.program
-        self.cores = g.program.cores if g.program else 1
+        parts = problem.parts
+        self.quantities = parts.quantities
+        self.limit_state = parts.in_few_variables if self.method.few_variables else parts.limit_state
+        self.g = self.quantities[self.limit_state]
+        self.program = self.g.model.program
+        self.cores = self.program.cores if self.program else 1
         self.folder: Path | None = None  # for a solver's working directories
-        self.labels = g.inputs.labels
-        self.dims = {**dict.fromkeys(("importance", "dbeta_dmean", "dbeta_dstd"), ("input",)), **self.method.dims}
-        dims = {name: quantity.inputs.dim for name, quantity in self.quantities.items()}
-        self.space = Space(g.inputs.dim, g.stochastic, dims, problem._cut_sets, Physical(g.inputs))
+        # A name for each quantity's model, which is equal for equal models.
+        self.model_keys = {name: self.same_model(name)[0] for name in self.quantities}
         with under("method"):
-            self.method.check(self.space)
+            self.method.check(self.space(self.g.new_structure()))
+
+    def space(self, structure: Structure) -> Space:
+        dims = {name: quantity.transform.dim for name, quantity in self.quantities.items()}
+        return Space(self.g.transform.dim, self.g.stochastic, dims, self.g.transform, structure)
+
+    def same_model(self, quantity: str) -> list[str]:
+        """The quantities that come from the same model as this one."""
+        model = self.quantities[quantity].model
+        return [name for name, other in self.quantities.items() if other.model is model]
+
+    def identify_models(self) -> None:
+        """Make `model_keys` comparable with those of other cases. It costs a digest of the model's code."""
+        for name, quantity in self.quantities.items():
+            first = self.same_model(name)[0]
+            if name == first:
+                identity = json.dumps(quantity.model.identity(), sort_keys=True)
+                self.model_keys[name] = hashlib.sha256(identity.encode()).hexdigest()
+            else:
+                self.model_keys[name] = self.model_keys[first]
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """The axes of each array in a run's details. Where u and x go one to one, both have the axis "input"."""
+        dims = {**dict.fromkeys(SENSITIVITIES, ("input",)), **self.method.dims}
+        if not self.g.transform.one_to_one:
+            return dims
+        return {name: tuple("input" if axis == "normal" else axis for axis in axes) for name, axes in dims.items()}
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        """Along those axes."""
+        return {"input": self.g.transform.inputs.labels, "normal": self.g.transform.normal_labels}
 
     def describe(self) -> dict[str, Any]:
         """The resolved config, as plain data."""
-        form = {"form": self.limit_state} if self.limit_state != "g" else {}
-        program = self.program
-        counted = (
-            {"timeouts": [program.on_timeout, program.timeout]} if program and program.on_timeout != "stop" else {}
-        )
-        return {
-            "model": self.problem._describe() | form,
+        model = {"name": self.problem.name, **self.problem.parts.describe()}
+        if self.limit_state != "g":
+            model["form"] = self.limit_state
+        config = {
+            "model": model,
             "method": {"name": self.method.name, **asdict(self.method)},
             "seed": self.seed,
             "max_calls": self.max_calls,
             "on_error": self.on_error,
-            **counted,
         }
+        if self.program and self.program.on_timeout != "stop":
+            config["timeouts"] = [self.program.on_timeout, self.program.timeout]
+        return config

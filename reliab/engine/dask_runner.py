@@ -17,7 +17,7 @@ import queue
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +32,9 @@ from reliab.engine.ledger import Ledger
 from reliab.engine.pace import TASK_SECONDS, Pace
 from reliab.engine.piece import Outcome, Piece
 from reliab.engine.run import Job, Progress, Run
+from reliab.engine.sharing import team_of
 from reliab.engine.shipping import entry_point, pack
+from reliab.engine.tasks import End
 from reliab.engine.threads import one_thread
 from reliab.errors import InputError, ReliabError
 from reliab.methods.base import Estimate
@@ -43,13 +45,14 @@ _PATIENCE_SECONDS = 15.0  # with no workers, before saying so
 _SUBMISSIONS = 3
 _FETCH_SECONDS = 20.0
 _LINGER_SECONDS = 0.2
+_COUNT_SECONDS = 2.0  # between counts of the slots
 
 Moved = list[tuple[Job, list[Outcome]]]  # runs on a worker, and the history that each went with
 
 
 @dataclass
 class _Sent:
-    """A piece on a worker."""
+    """This is a piece on a worker."""
 
     run: Run
     piece: Piece
@@ -58,7 +61,10 @@ class _Sent:
 
 @dataclass
 class _CaseState:
-    payload: Future[Any]
+    """This is what the runner keeps of a case."""
+
+    payloads: Future[Any]  # of its team
+    member: int  # its place there
     ledger: Ledger
     run_seconds: float = math.inf  # of the latest whole run
     pinned: bool = False  # its runs stay in the driver
@@ -82,10 +88,20 @@ def run_on_dask(client: Client, jobs: Sequence[Job], ledgers: Mapping[Case, Ledg
 
 
 class _Runner:
+    """The runner keeps the slots busy, and hands each result to its run."""
+
     def __init__(self, client: Client, jobs: Sequence[Job], ledgers: Mapping[Case, Ledger]) -> None:
         self._client = client
-        self._jobs, self._total = deque(jobs), len(jobs)
-        self._cases = {case: _CaseState(self._ship(case), ledger) for case, ledger in ledgers.items()}
+        self._jobs = deque(jobs)
+        self._total = len(jobs)
+        self._cases: dict[Case, _CaseState] = {}
+        teams: dict[Hashable, list[Case]] = {}
+        for case in ledgers:
+            teams.setdefault(team_of(case), []).append(case)
+        for team in teams.values():
+            payloads = self._ship(team)
+            self._cases |= {case: _CaseState(payloads, member, ledgers[case]) for member, case in enumerate(team)}
+        self._last_opened: Job | None = None
         # Runs in the driver with points to submit, or with a result. The least advanced come first, so that
         # the last runs of a study end together and not in a long, thin tail.
         self._ready: list[tuple[int, int, Run]] = []
@@ -94,17 +110,21 @@ class _Runner:
         self._outbox: list[tuple[_Sent | Moved, Future[Any], bytes]] = []  # tasks go in one message
         self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         # Tasks of one name form a group, which the scheduler keeps in its own queue until a thread is free.
-        self._name, self._numbers = f"reliab-{uuid.uuid4().hex}", itertools.count()
-        self._slots, self._counted = 1, -math.inf
-        self._staffed, self.with_warning = time.monotonic(), False  # when there last was a worker
+        self._name = f"reliab-{uuid.uuid4().hex}"
+        self._numbers = itertools.count()
+        self._slots = 1
+        self._counted = -math.inf  # when the slots were
+        self._staffed = time.monotonic()  # when there last was a worker
+        self._warned = False
 
-    def _ship(self, case: Case) -> Future[Any]:
+    def _ship(self, team: list[Case]) -> Future[Any]:
         # A task and not scattered data, so that it outlives the workers that hold it.
-        return self._client.submit(entry_point(reliab.__version__), pack(case), key=f"case-{uuid.uuid4().hex}")
+        payloads = pickle.dumps(tuple(map(pack, team)))
+        return self._client.submit(entry_point(reliab.__version__), payloads, key=f"case-{uuid.uuid4().hex}")
 
     def drive(self) -> Iterator[Progress]:
         while self._jobs or self._ready or self._outbox or self.in_flight:
-            if time.monotonic() > self._counted + 2:
+            if time.monotonic() > self._counted + _COUNT_SECONDS:
                 self._count_slots()
                 _forget_keys()
             yield from self._fill()
@@ -114,21 +134,23 @@ class _Runner:
 
     def _count_slots(self) -> None:
         try:
-            threads, now = self._client.nthreads().values(), time.monotonic()
+            threads = self._client.nthreads().values()
         except Exception as error:
             raise _lost(error) from None
         cores = min(case.cores for case in self._cases)
-        self._slots, self._counted = max(1, sum(max(1, count // cores) for count in threads)), now
+        self._slots = max(1, sum(max(1, count // cores) for count in threads))
+        self._counted = now = time.monotonic()
         if threads:
-            self._staffed, self.with_warning = now, False
+            self._staffed = now
+            self._warned = False
         elif now - self._staffed > _PATIENCE_SECONDS:
             # A queue may keep workers waiting for hours, but a local cluster has no queue.
             if isinstance(self._client.cluster, LocalCluster) and now - self._staffed > 3 * _PATIENCE_SECONDS:
                 raise ReliabError("the cluster has no workers left. Look for a crash in the model, and restart it.")
-            if not self.with_warning:
+            if not self._warned:
                 address = getattr(self._client.scheduler, "address", "")
                 logging.getLogger("reliab").warning("Waiting for a worker: the scheduler at %s has none.", address)
-                self.with_warning = True
+                self._warned = True
 
     def _list(self, run: Run) -> None:
         if (run.result or run.waiting) and run not in self._listed:
@@ -142,16 +164,18 @@ class _Runner:
                 self._start()
                 continue
             run = self._ready[0][2]
-            state, pace = self._cases[run.case], self._cases[run.case].ledger.pace
+            state = self._cases[run.case]
+            pace = state.ledger.pace
             if run.result:
+                state.ledger.commit()  # its last calls may have been taken over
                 yield Progress(finished=(run.job, run.result))
             elif state.ledger.abandoned:
                 pass
-            elif run.movable and state.cheap and not self._worth_spreading(run, pace):
+            elif run.movable and state.cheap and not state.ledger.in_team and not self._worth_spreading(run, pace):
                 self._move([(run.job, run.history or [])])
             elif run.waiting:
                 share = max(run.batch_size / self._slots, _ROUND_TRIP / pace.call_seconds)
-                piece = state.ledger.take(run, min(pace.piece_size, math.ceil(share)))
+                piece = state.ledger.take(run, min(pace.piece_size, math.ceil(share)), concurrent=True)
                 if isinstance(piece, int):
                     yield Progress(piece)
                     if run.result:
@@ -179,31 +203,40 @@ class _Runner:
         # Several short runs share a task, but not so many that the other slots starve at the end.
         count = max(1, min(int(TASK_SECONDS / state.run_seconds), len(self._jobs) // (2 * self._slots)))
         moved: Moved = []
-        while state.cheap and self._total >= self._slots and len(moved) < count and self._jobs:
-            if self._jobs[0].case is not case or state.ledger.knows(self._jobs[0]):
+        while self._jobs and self._can_move(self._jobs[0], state):
+            if len(moved) >= count and not _same_points(self._jobs[0], moved[-1][0]):
                 break
             moved.append((self._jobs.popleft(), []))
         if moved:
             self._move(moved)
         else:
-            self._list(state.ledger.open(self._jobs.popleft()))
+            self._last_opened = self._jobs.popleft()
+            self._list(state.ledger.open(self._last_opened))
+
+    def _can_move(self, job: Job, beside: _CaseState) -> bool:
+        """Whether a run can start on a worker, in one task with that case's. Runs on the same points stay together."""
+        state = self._cases[job.case]
+        if state.payloads is not beside.payloads or state.ledger.abandoned or state.ledger.knows(job):
+            return False
+        begun_here = self._last_opened is not None and _same_points(job, self._last_opened)
+        return state.cheap and self._total >= self._slots and not begun_here
 
     def _move(self, moved: Moved) -> None:
-        runs = [(job.index, history) for job, history in moved]
+        runs = [(self._cases[job.case].member, job.index, history) for job, history in moved]
         self._submit(moved, "finish_runs", moved[0][0].case, runs)
 
     def _send(self, sent: _Sent) -> None:
-        piece = sent.piece
         sent.submissions += 1
-        self._submit(sent, "evaluate_piece", sent.run.case, piece.quantity, piece.start, piece.x, piece.seeds)
+        self._submit(sent, "evaluate_piece", sent.run.case, self._cases[sent.run.case].member, sent.piece)
 
     def _submit(self, owner: _Sent | Moved, name: str, case: Case, *args: Any) -> None:
-        self._outbox.append((owner, self._cases[case].payload, pickle.dumps((name, *args))))
+        self._outbox.append((owner, self._cases[case].payloads, pickle.dumps((name, *args))))
 
     def _flush(self) -> None:
         if not self._outbox:
             return
-        (owners, payloads, requests), self._outbox = zip(*self._outbox, strict=True), []
+        owners, payloads, requests = zip(*self._outbox, strict=True)
+        self._outbox = []
         keys = [(self._name, next(self._numbers)) for _ in owners]
         try:
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):  # they are points
@@ -225,15 +258,17 @@ class _Runner:
         spare = (len(self.in_flight) - self._slots) // 2
         with suppress(queue.Empty):
             while True:
-                futures.append(self._done.get(timeout=max(0, until - time.monotonic()) * (len(futures) < spare)))
+                patience = max(0, until - time.monotonic()) if len(futures) < spare else 0
+                futures.append(self._done.get(timeout=patience))
         results = self._fetch(futures)
         events: list[Progress] = []
         for future, packed in results.items():
-            owner, result = self.in_flight.pop(future), packed and pickle.loads(packed)
+            owner = self.in_flight.pop(future)
+            result = packed and pickle.loads(packed)
             if isinstance(owner, _Sent):
                 events.append(self._piece_ended(owner, result))
             else:
-                events += self._runs_ended(owner, result or [history for _, history in owner])
+                events += self._runs_ended(owner, result or [End(history) for _, history in owner])
         for state in self._cases.values():
             state.ledger.commit()
         yield from events
@@ -261,12 +296,13 @@ class _Runner:
         return dict(zip(futures, self._client.sync(gather), strict=True))
 
     def _piece_ended(self, sent: _Sent, outcome: Outcome | None) -> Progress:
-        run, state = sent.run, self._cases[sent.run.case]
+        run = sent.run
+        state = self._cases[run.case]
         if outcome is None and sent.submissions < _SUBMISSIONS:
             self._send(sent)
             return Progress()
         if outcome is None:
-            inputs = run.case.quantities[sent.piece.quantity].inputs.show(sent.piece.x[0])
+            inputs = run.case.quantities[sent.piece.quantity].transform.inputs.show(sent.piece.x[0])
             where = inputs if len(sent.piece.x) == 1 else f"one of {len(sent.piece.x)} points from {inputs}"
             reason = (
                 f"the call at {where} lost its worker again and again. "
@@ -278,18 +314,38 @@ class _Runner:
         if state.ledger.pace.expensive:
             run.history = None
         self._list(run)
-        return Progress(outcome.calls if outcome else 0)
+        calls = outcome.calls if outcome else 0
+        for waiter in state.ledger.shared.release(sent.piece) if state.ledger.shared else ():
+            calls += self._offer_again(*waiter)
+        return Progress(calls)
 
-    def _runs_ended(self, moved: Moved, ends: Sequence[Estimate | list[Outcome]]) -> Iterator[Progress]:
-        for (job, history), end in zip(moved, ends, strict=True):
-            state, before = self._cases[job.case], sum(outcome.calls for outcome in history)
-            if isinstance(end, Estimate):
-                state.run_seconds = end.seconds + 1e-4
-                yield Progress(end.calls - before, (job, end))
+    def _offer_again(self, run: Run, piece: Piece) -> int:
+        """A piece that waited for an equal call. It is sent after all if that has left no answer for it."""
+        ledger = self._cases[run.case].ledger
+        offered = 0 if ledger.abandoned else ledger.offer(run, piece, concurrent=True)
+        if isinstance(offered, Piece):
+            self._send(_Sent(run, offered))
+            return 0
+        self._list(run)
+        return offered
+
+    def _runs_ended(self, moved: Moved, ends: Sequence[End]) -> Iterator[Progress]:
+        for (job, history), (reached, shared_calls) in zip(moved, ends, strict=True):
+            state = self._cases[job.case]
+            state.ledger.shared_calls += shared_calls
+            before = sum(outcome.calls for outcome in history)
+            if isinstance(reached, Estimate):
+                state.run_seconds = reached.seconds + 1e-4
+                yield Progress(reached.calls - before, (job, reached))
             else:  # the model is slow after all, or it kills workers
                 state.pinned = True
-                self._list(run := state.ledger.restore(job, end))
+                run = state.ledger.restore(job, reached)
+                self._list(run)
                 yield Progress(run.calls - before)
+
+
+def _same_points(first: Job, second: Job) -> bool:
+    return first.index == second.index and team_of(first.case) == team_of(second.case)
 
 
 def _forget_keys() -> None:

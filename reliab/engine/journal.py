@@ -22,7 +22,7 @@ import numpy as np
 from reliab.errors import InputError, ReliabError
 from reliab.numerics.arrays import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SYNC_SECONDS = 1.0  # every commit survives a kill; one a second also waits for the disk, to survive a power cut
 _SCHEMA = f"""
 BEGIN;
@@ -31,27 +31,36 @@ CREATE TABLE calls (
     id INTEGER PRIMARY KEY, run INTEGER NOT NULL, key INTEGER NOT NULL,
     call INTEGER NOT NULL, quantity TEXT NOT NULL, x BLOB NOT NULL, seed INTEGER, value TEXT NOT NULL,
     outputs TEXT NOT NULL, status TEXT NOT NULL, message TEXT NOT NULL, seconds REAL NOT NULL, ended REAL NOT NULL,
-    timeout REAL, checksum INTEGER NOT NULL
+    timeout REAL, checksum INTEGER NOT NULL, shared INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX lookup ON calls (run, key);
 PRAGMA user_version = {FORMAT_VERSION};
+"""
+_FROM_FORMAT_1 = """
+BEGIN;
+ALTER TABLE calls ADD COLUMN shared INTEGER NOT NULL DEFAULT 0;
+PRAGMA user_version = 2;
+COMMIT;
 """
 
 
 @dataclass(frozen=True, eq=False)
 class Call:
+    """This is one row of the journal: the model's outputs at a point, and the value that came of them."""
+
     run: int
     call: int  # its place among the points that the run asked for
     quantity: str
     x: Array
     seed: int | None  # of a stochastic model only
-    value: Any  # a number or a list; NaN if it failed
-    outputs: Mapping[str, Any]
+    value: Any  # a number, or a list of components; NaN if it failed
+    outputs: Mapping[str, Any]  # empty where the model gives the value itself
     status: str
     message: str
     seconds: float
     ended: float  # Unix time
     timeout: float | None  # that it had
+    shared: bool = False  # an equal call had been made, and its outputs were taken over
 
 
 def journal_path(store: Path) -> Path:
@@ -80,6 +89,8 @@ def _connect(path: Path) -> sqlite3.Connection:
             raise InputError(f"{path.name} has format version {version}, from a later reliab. Upgrade to read it.")
         if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise sqlite3.DatabaseError("its pages do not fit together")
+        if version == 1:
+            database.executescript(_FROM_FORMAT_1)
     except BaseException:
         database.close()
         raise
@@ -94,14 +105,18 @@ def _about(database: sqlite3.Connection) -> tuple[dict[str, Any], dict[str, Any]
     return json.loads(config), json.loads(columns)
 
 
-_FIELDS = "run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, timeout, checksum"
+_FIELDS = "run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, timeout, shared, checksum"
 
 
 def _call(row: tuple[Any, ...]) -> Call:
     if _checksum(row) != row[-1]:
         raise sqlite3.DatabaseError("a call's data have changed")
-    run, call, quantity, x, seed, value, outputs, *rest = row[:-1]
-    return Call(run, call, quantity, np.frombuffer(x, "<f8"), seed, json.loads(value), json.loads(outputs), *rest)
+    run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, timeout, shared, _ = row
+    point = np.frombuffer(x, "<f8")
+    value, outputs = json.loads(value), json.loads(outputs)
+    return Call(
+        run, call, quantity, point, seed, value, outputs, status, message, seconds, ended, timeout, bool(shared)
+    )
 
 
 @contextmanager
@@ -118,18 +133,22 @@ def _explained(path: Path, kind: type[ReliabError] = ReliabError) -> Iterator[No
 
 
 class Journal:
-    """The file is made by the first call that it is given, so a cheap model leaves none."""
+    """A journal keeps a case's calls. Its file is made by the first call that it gets, so a cheap model leaves none."""
 
     def __init__(self, path: Path, config: Mapping[str, Any], columns: Mapping[str, Any]) -> None:
-        self._path, self._about = path, (json.dumps(config), json.dumps(columns))
+        self._path = path
+        self._config_text = json.dumps(config)
+        self._columns_text = json.dumps(columns)
         self._database: sqlite3.Connection | None = None
         self._rows: list[tuple[Any, ...]] = []
-        self._synced, self._earlier = -np.inf, 0
+        self._synced = -np.inf
+        self._earlier = 0  # the last id that an earlier start wrote
         self.config: dict[str, Any] | None = None  # of the study that began it
         if path.exists():
             with _explained(path, InputError):
                 self._database = _connect(path)
-                if about := _about(self._database):
+                about = _about(self._database)
+                if about:
                     self.config = about[0]
                     self._earlier = self._database.execute("SELECT coalesce(max(id), 0) FROM calls").fetchone()[0]
 
@@ -139,7 +158,8 @@ class Journal:
         with _explained(self._path, InputError):
             names = (self._path.with_name(f"{self._path.name}.{n}") for n in range(1, 10**6))
             kept = self._path.rename(next(name for name in names if not name.exists()))
-        self.config, self._earlier = None, 0
+        self.config = None
+        self._earlier = 0
         return kept
 
     def adopt(self, calls: list[Call]) -> None:
@@ -161,36 +181,49 @@ class Journal:
         near = [call for call in calls if call.x.shape == x.shape and (abs(call.x - x) <= 1e-13 * abs(x)).all()]
         return min(near, key=lambda call: bool((call.x != x).any()), default=None)
 
+    def earlier_calls(self) -> Iterator[Call]:
+        """All that earlier starts made, without holding them in memory."""
+        if self._database and self._earlier:
+            with _explained(self._path):
+                rows = self._database.execute(f"SELECT {_FIELDS} FROM calls WHERE id <= ?", (self._earlier,))
+                yield from map(_call, rows)
+
     def _select(self, query: str, *values: Any) -> list[Any]:
         assert self._database
         with _explained(self._path):
             return self._database.execute(query, (*values, self._earlier)).fetchall()
 
     def add(self, call: Call) -> None:
-        x, value, outputs = call.x.astype("<f8").tobytes(), json.dumps(call.value), json.dumps(call.outputs)
+        x = call.x.astype("<f8").tobytes()
+        value, outputs = json.dumps(call.value), json.dumps(call.outputs)
         message = call.message.encode(errors="replace").decode()
         row = (call.run, call.call, call.quantity, x, call.seed, value, outputs, call.status, message)
         key = _key(call.quantity, call.x, call.seed)
-        self._rows.append((*row, call.seconds, call.ended, call.timeout, _checksum(row), key))
+        self._rows.append((*row, call.seconds, call.ended, call.timeout, call.shared, _checksum(row), key))
 
     def commit(self) -> None:
         if not self._rows:
             return
         with _explained(self._path):
             self._database = database = self._database or _connect(self._path)
-            if sync := time.monotonic() > self._synced + _SYNC_SECONDS:
+            first_commit = self._synced == -np.inf
+            sync = time.monotonic() > self._synced + _SYNC_SECONDS
+            if sync:
                 self._synced = time.monotonic()
             if database.in_transaction:  # Ctrl-C fell in the last commit
                 database.execute("ROLLBACK")
             database.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
             if self.config is None and not _about(database):
                 database.executescript(_SCHEMA)
-                database.execute("INSERT INTO about VALUES (?, ?)", self._about)
+                database.execute("INSERT INTO about VALUES (?, ?)", (self._config_text, self._columns_text))
             else:
                 database.execute("BEGIN")
-            database.executemany(f"INSERT INTO calls ({_FIELDS}, key) VALUES ({', '.join('?' * 14)})", self._rows)
+                if first_commit:  # a later reliab may have more quantities
+                    database.execute("UPDATE about SET columns = ?", (self._columns_text,))
+            database.executemany(f"INSERT INTO calls ({_FIELDS}, key) VALUES ({', '.join('?' * 15)})", self._rows)
             database.execute("COMMIT")
-            self._rows, self.config = [], self.config or json.loads(self._about[0])
+            self._rows = []
+            self.config = self.config or json.loads(self._config_text)
 
     def close(self) -> None:
         try:
@@ -211,7 +244,8 @@ def read_journal(path: Path) -> tuple[list[Call], dict[str, Any], dict[str, Any]
                 with suppress(FileNotFoundError):
                     shutil.copyfile(f"{path}-wal", Path(folder, f"{path.name}-wal"))
                 with closing(_connect(Path(folder, path.name))) as database:
-                    if not (about := _about(database)):
+                    about = _about(database)
+                    if not about:
                         raise InputError(f"{path} has no calls yet.")
                     rows = database.execute(f"SELECT {_FIELDS} FROM calls ORDER BY run, call, id")
                     return [_call(row) for row in rows], *about

@@ -1,36 +1,40 @@
 """The measured cost of a model call, which decides how work is cut up, placed and kept, but never a number."""
 
 from collections import deque
-from statistics import median
+from statistics import median, median_low
 
-from reliab.engine.piece import Outcome, failed_rows
+import numpy as np
+
+from reliab.engine.piece import Outcome
 
 TASK_SECONDS = 0.25  # work worth one task: far above Dask's overhead, and still a lively progress bar
 CHEAP_CALL = 0.005  # about what Dask spends on a task
 _RECENT = 8  # pieces that count, so that a slow first import is forgotten
+_FEWEST = 3  # pieces before the pace is known
+_GROWTH = 8  # of a piece, over the largest recent one
 
 
 class Pace:
+    """This is how long the latest calls of one model took."""
+
     def __init__(self, external: bool = False) -> None:
         self._external = external
-        self._calls, self._seconds = deque[int](maxlen=_RECENT), deque[float](maxlen=_RECENT)
+        self._calls = deque[int](maxlen=_RECENT)
+        self._seconds = deque[float](maxlen=_RECENT)
         self._worked = False
         self.known = False
         self.call_seconds = float("inf")  # until there is some evidence
+        self.cheap = False  # whole runs may go to the workers
 
     def add(self, outcome: Outcome) -> None:
         if len(outcome.values):
             self._calls.append(len(outcome.values))
             self._seconds.append(outcome.seconds)
-            self._worked = self._worked or not failed_rows(outcome.values).all()
-            self.known = len(self._calls) >= 3
+            self._worked = self._worked or not np.isnan(outcome.values).all()
+            self.known = len(self._calls) >= _FEWEST
             if self.known:
                 self.call_seconds = sum(self._seconds) / sum(self._calls) + 1e-9
-
-    @property
-    def cheap(self) -> bool:
-        """Whether whole runs may go to the workers."""
-        return not self._external and self.call_seconds < CHEAP_CALL
+                self.cheap = self.call_seconds < CHEAP_CALL and not self._external
 
     @property
     def expensive(self) -> bool:
@@ -38,7 +42,19 @@ class Pace:
         if self._external or self.cheap or not self.known:
             return self._external
         least = CHEAP_CALL if self.warm else 10 * CHEAP_CALL
-        return median(seconds / calls for calls, seconds in zip(self._calls, self._seconds, strict=True)) >= least
+        return median(self._each_call) >= least
+
+    @property
+    def slow(self) -> bool:
+        """Whether to look for an equal call before making one. That is harmless, so it takes less evidence."""
+        if self._external or self.cheap or not self._calls:
+            return self._external
+        least = CHEAP_CALL if len(self._calls) > 1 else 10 * CHEAP_CALL
+        return median_low(self._each_call) >= least
+
+    @property
+    def _each_call(self) -> list[float]:
+        return [seconds / calls for calls, seconds in zip(self._calls, self._seconds, strict=True)]
 
     @property
     def warm(self) -> bool:
@@ -50,4 +66,4 @@ class Pace:
         """Points for the next piece. It grows gradually, since a few quick calls may have been luck."""
         if not (self.cheap and self._worked):
             return 1  # each call comes back, and is safe, as soon as it ends
-        return min(int(TASK_SECONDS / self.call_seconds), 8 * max(self._calls))
+        return min(int(TASK_SECONDS / self.call_seconds), _GROWTH * max(self._calls))

@@ -1,144 +1,174 @@
 """A piece of a batch, and its evaluation: the only place where a model is called."""
 
+import math
 import time
-import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from reliab.engine.case import Case
+from reliab.engine.faults import NOT_A_NUMBER, Fault, fault_of
 from reliab.errors import BadReturn
 from reliab.numerics.arrays import Array, Seeds
-from reliab.problem.model.calls import SURROUNDINGS, CallError, Policy, Surroundings
-from reliab.problem.model.fingerprint import in_library
-from reliab.problem.quantity import Quantity, WithOutputs
+from reliab.problem.limit_states.shape import Sizes
+from reliab.problem.model.base import NamedOutputs, Outputs
+from reliab.problem.model.calls import SURROUNDINGS, Surroundings
+from reliab.problem.quantity import WithRows
 
-_NOTED_SECONDS = 1e-3  # quicker calls never reach the journal, so their outputs need not travel
+QUICKEST_KEPT = 1e-3  # seconds; the outputs of a quicker call need not travel, unless its piece asks for them
+_NO_VALUES = np.empty(0)
 
 
 @dataclass(eq=False, slots=True)
 class Piece:
+    """A piece is some consecutive points of a batch."""
+
     quantity: str
     start: int  # its first row in the batch
-    x: Array  # in physical space
+    x: Array
     seeds: Seeds
+    keeps_outputs: bool = False  # however quick its calls are
 
 
-@dataclass(frozen=True, eq=False)
-class Note:
-    """What there is to say about one call, beside its value."""
+@dataclass(eq=False, slots=True)
+class Answer:
+    """An answer is what the model gave for a block of points. It is the unit that is journalled and shared."""
 
-    status: str = "ok"  # or failed, timeout, collapse, lost
-    message: str = ""
-    policy: Policy | None = None  # in place of on_error
-    outputs: Mapping[str, Array] = field(default_factory=dict)
+    points: int
+    outputs: Outputs | Fault
+    seconds: float
 
 
 @dataclass(eq=False, slots=True)
 class Outcome:
+    """An outcome is what became of a piece. Its rows count from the piece's start."""
+
     start: int
-    values: Array  # a row for each point that was tried; NaN where it failed
+    values: Array  # one for each point that was tried; NaN where it failed
     seconds: float
     error: str | None = None  # about the first failed call, or the fatal one
     fatal: bool = False  # the run cannot go on
     repeats: int = 0  # further calls, spent on finding the points at fault in a vectorised call
-    notes: Mapping[int, Note] = field(default_factory=dict)  # by row
+    faults: dict[int, Fault] = field(default_factory=dict)  # of the calls that raised, by their first row
+    answers: dict[int, Answer] = field(default_factory=dict)  # those that were kept, likewise
+    rows: list[tuple[int, Sizes, Array]] = field(default_factory=list)  # where the method asked for rows
 
     @property
     def calls(self) -> int:
         return len(self.values) + self.repeats
 
 
-def failed_rows(values: Array) -> Array:
-    return np.asarray(np.isnan(values).any(axis=tuple(range(1, values.ndim))))
-
-
-def evaluate(case: Case, piece: Piece, cancelled: Callable[[], bool] = lambda: False, noted: bool = False) -> Outcome:
-    """`noted` keeps the outputs of quick calls too."""
+def evaluate(case: Case, piece: Piece, cancelled: Callable[[], bool] = lambda: False) -> Outcome:
+    """Call the model at the piece's points, and compute its quantity from the outputs."""
     if case.program is None:
-        return _evaluate(case, case.quantities[piece.quantity], piece, noted)
+        return _evaluate(case, piece)
     token = SURROUNDINGS.set(Surroundings(case.folder, cancelled))
     try:
-        return _evaluate(case, case.quantities[piece.quantity], piece, noted)
+        return _evaluate(case, piece)
     finally:
         SURROUNDINGS.reset(token)
 
 
-def _evaluate(case: Case, quantity: Quantity, piece: Piece, noted: bool) -> Outcome:
+def _evaluate(case: Case, piece: Piece) -> Outcome:
     began = time.perf_counter()
-    parts: list[Array | float] = []
-    notes: dict[int, Note] = {}
-    error, fatal, repeats = None, False, 0
+    model = case.quantities[piece.quantity].model
+    tally = _Tally(case, piece)
+    outcome = tally.outcome
     # Blocks of rows still to do, the next one last.
-    blocks = [(0, size := quantity.block)]
-    if len(piece.x) > size:
-        blocks = [(first, first + size) for first in range(0, len(piece.x), size)][::-1]
-    while blocks and not fatal:
+    blocks = [(0, model.block)]
+    if len(piece.x) > model.block:
+        blocks = [(first, first + model.block) for first in reversed(range(0, len(piece.x), model.block))]
+    called = began
+    while blocks and not outcome.fatal:
         first, last = blocks.pop()
-        x, fault, called = piece.x[first:last], None, time.perf_counter()
+        x = piece.x[first:last]
+        outputs: Outputs | Fault
         try:
-            values = quantity.compute(x, piece.seeds[first:last])
+            outputs = model.call(x, piece.seeds[first:last])
         except (Exception, SystemExit) as raised:
             if len(x) > 1 and case.on_error != "stop" and case.max_calls is None and not isinstance(raised, BadReturn):
                 # One point has spoilt a vectorised call, and the others must not share its fate.
                 middle = first + len(x) // 2
                 blocks += [(middle, first + len(x)), (first, middle)]
-                repeats += len(x)
+                outcome.repeats += len(x)
                 continue
-            values, fault = np.full(len(x), np.nan), _fault(raised, quantity, x, case)
-            notes[first] = fault
-        if isinstance(values, WithOutputs):
-            if noted or quantity.program or time.perf_counter() - called > _NOTED_SECONDS * len(x):
-                notes |= {first + i: Note(outputs=outputs) for i, outputs in enumerate(values.rows())}
-            values = values.values
-        if not fault and (values != values if isinstance(values, float) else np.count_nonzero(np.isnan(values))):
-            row = np.argwhere(np.isnan(np.atleast_1d(values)))[0, 0]
-            fault = Note("failed", f"the model gave NaN at {quantity.inputs.show(x[row])}.")
-        parts.append(values)
-        if fault:
-            fatal = (fault.policy or case.on_error) == "stop"
-            advice = _ADVICE if fatal and not fault.policy else ""
-            error = _with_advice(fault.message, advice) if fatal or not error else error
-    return Outcome(piece.start, _stack(parts), time.perf_counter() - began, error, fatal, repeats, notes)
+            outputs = fault_of(raised, len(x), case.on_error)
+        tally.add(first, len(x), outputs)
+        ended = time.perf_counter()
+        if piece.keeps_outputs or ended - called > QUICKEST_KEPT * len(x):
+            outcome.answers[first] = Answer(len(x), outputs, ended - called)
+        called = ended
+    return tally.closed(called - began)
 
 
-_ADVICE = " If such a call means collapse, set on_error=failure; if it is harmless, on_error=safe."
+def outcome_of(case: Case, piece: Piece, answers: Iterable[Answer]) -> Outcome:
+    """The outcome of the piece's first points, from answers that are already there. They count with their time."""
+    tally = _Tally(case, piece)
+    first = 0
+    for answer in answers:
+        tally.outcome.answers[first] = answer
+        tally.add(first, answer.points, answer.outputs)
+        first += answer.points
+        if tally.outcome.fatal:
+            break
+    return tally.closed(sum(answer.seconds for answer in tally.outcome.answers.values()))
 
 
-def _with_advice(message: str, advice: str) -> str:
-    headline, newline, evidence = message.partition("\n")
-    return headline + advice + newline + evidence
+class _Tally:
+    """This builds a piece's outcome from what the model gave, block by block."""
 
+    def __init__(self, case: Case, piece: Piece) -> None:
+        self._on_error = case.on_error
+        self._quantity = case.quantities[piece.quantity]
+        self._piece = piece
+        self._values: list[Array | float] = []
+        self._has_arrays = False  # and not only floats
+        self.outcome = Outcome(piece.start, _NO_VALUES, 0.0)
 
-def _fault(raised: BaseException, quantity: Quantity, x: Array, case: Case) -> Note:
-    point = quantity.inputs.show(x[0])
-    if isinstance(raised, BadReturn):
-        return Note("failed", str(raised), "stop")
-    if isinstance(raised, CallError):
-        headline, _, evidence = str(raised).partition("\n")
-        return Note(raised.status, f"{headline}\n  inputs: {point}\n{evidence}".rstrip(), raised.policy)
-    if len(x) == 1:
-        return Note("failed", f"the model raised {_explain(raised)} at {point}.")
-    message = f"the model raised {_explain(raised)} in a batch of {len(x)} points."
-    if case.on_error != "stop":
-        return Note("failed", f"{message} Finding the point could exceed max_calls: return NaN for it instead.", "stop")
-    return Note("failed", message)
+    def add(self, first: int, points: int, outputs: Outputs | Fault) -> None:
+        values = self._computed(first, points, outputs) if type(outputs) is NamedOutputs else outputs
+        if isinstance(values, float):
+            if math.isnan(values):
+                self._failed(NOT_A_NUMBER, first)
+        elif isinstance(values, np.ndarray):
+            self._has_arrays = True
+            if np.count_nonzero(np.isnan(values)):
+                self._failed(NOT_A_NUMBER, first + int(np.argmax(np.isnan(values))))
+        else:
+            assert isinstance(values, Fault)
+            self.outcome.faults[first] = self._failed(values, first)
+            self._has_arrays = True
+            values = np.full(points, np.nan)
+        self._values.append(values)
 
+    def _computed(self, first: int, points: int, outputs: NamedOutputs) -> Array | float | Fault:
+        rows = slice(first, first + points)
+        try:
+            values = self._quantity.values(self._piece.x[rows], self._piece.seeds[rows], outputs)
+        except Exception as raised:
+            return fault_of(raised, points, self._on_error)
+        if isinstance(values, WithRows):
+            self.outcome.rows.append((first, values.sizes, values.rows))
+            return values.g
+        return values
 
-def _stack(parts: list[Array | float]) -> Array:
-    if len(parts) == 1 and isinstance(parts[0], np.ndarray):
-        return parts[0]
-    if all(isinstance(part, float) for part in parts):
-        return np.array(parts)
-    arrays = [np.atleast_1d(part) for part in parts]
-    row = max((array.shape[1:] for array in arrays), key=len)  # a call that raised gave no row of values
-    return np.concatenate([a if a.shape[1:] == row else np.full((len(a), *row), np.nan) for a in arrays])
+    def _failed(self, fault: Fault, row: int) -> Fault:
+        outcome = self.outcome
+        fault = fault.at(self._quantity.transform.inputs.show(self._piece.x[row]))
+        if fault.stops(self._on_error):
+            outcome.fatal = True
+            outcome.error = fault.with_advice()
+        outcome.error = outcome.error or fault.message
+        return fault
 
-
-def _explain(fault: BaseException) -> str:
-    """The exception, and the last line of the user's own code that it passed."""
-    frames = [frame for frame in traceback.extract_tb(fault.__traceback__) if not in_library(frame.filename)]
-    place = f", {Path(frames[-1].filename).name} line {frames[-1].lineno}" if frames else ""
-    return f"{type(fault).__name__} ({' '.join(str(fault).split())[:500]}{place})"
+    def closed(self, seconds: float) -> Outcome:
+        parts = self._values
+        if len(parts) == 1 and isinstance(parts[0], np.ndarray):
+            self.outcome.values = parts[0]
+        elif self._has_arrays:
+            self.outcome.values = np.concatenate([np.atleast_1d(part) for part in parts])
+        else:
+            self.outcome.values = np.array(parts)
+        self.outcome.seconds = seconds
+        return self.outcome

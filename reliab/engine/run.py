@@ -3,12 +3,14 @@
 import time
 from bisect import insort
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from reliab.engine.batch import Batch, Streaks
 from reliab.engine.case import Case
 from reliab.engine.piece import Outcome, Piece
+from reliab.errors import CannotAnswer
 from reliab.methods.base import FAILING, BudgetExhausted, CallFailed, Estimate, Request, Reserve
 from reliab.numerics.arrays import Array
 from reliab.numerics.weights import normalised
@@ -20,28 +22,40 @@ _HISTORY_CALLS = 100_000
 
 @dataclass(frozen=True)
 class Job:
+    """A job names one run of a case."""
+
     case: Case
     index: int
 
 
 @dataclass(slots=True)
 class Progress:
-    """What a runner reports: further model calls, and the run that they finished, if any."""
+    """A runner reports further model calls, and the run that they finished, if any."""
 
     calls: int = 0
     finished: tuple[Job, Estimate] | None = None
 
 
+class Watcher(Protocol):
+    """A watcher sees what passes between a run and its method, and changes none of it."""
+
+    def batch(self, quantity: str, u: Array, g: Array) -> None: ...
+    def returned(self, estimate: Estimate) -> None: ...
+
+
 class Run:
-    """Hands out pieces of the method's current batch, takes their outcomes in any order, and moves on.
+    """A run hands out pieces of the method's current batch, takes their outcomes in any order, and moves on.
 
     Its numbers depend on the job alone, so recording the same outcomes in a new `Run` restores it.
     """
 
-    def __init__(self, job: Job) -> None:
-        self.job, self.case = job, job.case
+    def __init__(self, job: Job, watcher: Watcher | None = None) -> None:
+        self._watcher = watcher
+        self.job = job
+        self.case = job.case
         for_method, for_model = np.random.SeedSequence(self.case.seed, spawn_key=(job.index,)).spawn(2)
-        self._steps = self.case.method.run(self.case.space, np.random.default_rng(for_method))
+        self._structure = self.case.g.new_structure()
+        self._steps = self.case.method.run(self.case.space(self._structure), np.random.default_rng(for_method))
         self._seeds = np.random.PCG64(for_model)
         self.result: Estimate | None = None
         self.history: list[Outcome] | None = []  # dropped once it is long or of no use, to bound memory
@@ -50,11 +64,14 @@ class Run:
         self.answered = 0  # points in earlier batches
         self._out = 0  # pieces taken and not yet recorded
         self._failed = self._as_failure = 0  # in earlier batches
-        self._seconds, self._over_budget = 0.0, False
+        self._misfits = 0  # calls whose rows did not fit the structure
+        self._seconds = 0.0
+        self._over_budget = False
         self._error: str | None = None  # about the first failed call
         self._fatal: str | None = None
         self._lost: list[str] = []
         self._streaks = Streaks()
+        self._asked: Array  # the batch in normal space
         self._batch: Batch
         self._advance(None)
 
@@ -131,7 +148,9 @@ class Run:
         if not self._fatal:
             self.answered += batch.size
             self._history_before = len(self.history or ())
-            self._advance(batch.values)
+            if self._watcher:
+                self._watcher.batch(batch.quantity, self._asked.copy(), batch.values.copy())
+            self._advance(self._reply(batch))
             return
         try:
             self._steps.throw(CallFailed())
@@ -141,6 +160,14 @@ class Run:
             self._finish(end.value.not_converged(warning))
         except CallFailed:
             self._fail(self._fatal)
+
+    def _reply(self, batch: Batch) -> Array:
+        rows_of = self.case.quantities[batch.quantity].rows_of
+        if rows_of is None:
+            return batch.values
+        rows, misfits = self._structure.lay_out(rows_of, batch.values, batch.rows)
+        self._misfits += misfits
+        return rows
 
     def _advance(self, values: Array | None) -> None:
         """Run the method up to its next batch that fits the budget, or to its end."""
@@ -165,20 +192,20 @@ class Run:
                 self._finish(end.value if isinstance(end, StopIteration) else Estimate())
             return
         quantity = self.case.quantities[request.quantity]
-        x = quantity.inputs.from_normal(request.points)
+        self._asked = request.points
+        x = quantity.transform.from_normal(request.points)
         seeds = np.zeros(len(x), np.int64)
         if quantity.stochastic:
             seeds[:] = self._seeds.random_raw(len(x)) >> 33  # 31 bits suit any solver
-        self._batch = Batch(Piece(request.quantity, 0, x, seeds), quantity.block, self.case.on_error)
+        self._batch = Batch(Piece(request.quantity, 0, x, seeds), quantity.model.block, self.case.on_error)
         self._seconds += time.perf_counter() - began
 
     def _finish(self, estimate: Estimate) -> None:
-        details = dict(estimate.details)
-        if (failing := details.pop(FAILING, None)) and len(failing.u) and 0 < estimate.pf < 1:
-            weights = normalised(np.zeros(len(failing.u)) if failing.log_weights is None else failing.log_weights)
-            details |= self.case.problem._scores.of(failing.u, weights, estimate.pf, estimate.cov)
-        estimate = replace(estimate, details=details)
-        as_safe, notes = self._failed - self._as_failure, []
+        if self._watcher:
+            self._watcher.returned(estimate)
+        estimate = self._with_sensitivities(estimate)
+        as_safe = self._failed - self._as_failure
+        notes = []
         if self._over_budget:
             notes.append(f"The budget of {self.case.max_calls:,} calls ran out before the method finished.")
             estimate = replace(estimate, status="budget_exhausted")
@@ -188,12 +215,31 @@ class Run:
                 f"{self._failed:,} of {self.calls:,} model calls failed and count as {counted}. First, {self._error}"
             )
             estimate = self.case.method.with_failed_calls(estimate, self._as_failure, as_safe)
-            if length := self._streaks.suspect(anywhere=self.case.method.independent):
+            length = self._streaks.suspect(anywhere=self.case.method.independent)
+            if length:
                 estimate = estimate.not_converged(
                     f"{length:,} calls in a row failed, as if a licence or a disk had been lost. "
                     "Run it with on_error=stop, which makes failed calls again."
                 )
+        if self._misfits:
+            estimate = estimate.with_warning(
+                f"In {self._misfits:,} calls a vector had another length than at first, so the method saw only g there."
+            )
         self._close(replace(estimate, warnings=(*notes, *estimate.warnings)))
+
+    def _with_sensitivities(self, estimate: Estimate) -> Estimate:
+        """They take the place of the method's failing samples."""
+        details = dict(estimate.details)
+        failing = details.pop(FAILING, None)
+        if failing and len(failing.u) and 0 < estimate.pf < 1:
+            transform = self.case.problem.parts.transform
+            u = failing.u[:, : transform.dim]  # a first passage's load comes last, and has none
+            weights = normalised(np.zeros(len(u)) if failing.log_weights is None else failing.log_weights)
+            try:
+                details |= transform.sample_sensitivities(u, weights, estimate.pf, estimate.cov)
+            except CannotAnswer as reason:
+                estimate = estimate.with_warning(f"There are no sensitivities: {reason}")
+        return replace(estimate, details=details)
 
     def _fail(self, reason: str) -> None:
         self._close(Estimate(status="model_error", warnings=(f"The run stopped: {reason}",)))

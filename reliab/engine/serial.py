@@ -13,6 +13,7 @@ def step(run: Run, ledger: Ledger) -> int:
     """Evaluate the run's next piece here. Returns its calls."""
     piece = ledger.take(run, 1 if run.waiting == 1 else ledger.pace.piece_size)
     if isinstance(piece, int):
+        ledger.commit()
         return piece
     outcome = evaluate(run.case, piece)
     ledger.record(run, piece, outcome)
@@ -23,7 +24,8 @@ def step(run: Run, ledger: Ledger) -> int:
 def run_serially(jobs: Iterable[Job], ledgers: Mapping[Case, Ledger]) -> Generator[Progress, None, None]:
     with one_thread():
         for job in jobs:
-            if (ledger := ledgers[job.case]).abandoned:
+            ledger = ledgers[job.case]
+            if ledger.abandoned:
                 continue
             run = ledger.open(job)
             run.history = None  # it has nowhere to move to

@@ -14,7 +14,9 @@ import cloudpickle
 
 from reliab.engine.case import Case
 from reliab.errors import InputError, ReliabError
-from reliab.problem.model.fingerprint import is_users
+from reliab.problem.fingerprint import is_users
+
+Payloads = tuple[bytes, ...]  # the packed cases of a team, which is mostly one case
 
 
 def pack(case: Case) -> bytes:
@@ -60,21 +62,26 @@ def _unpack(payload: bytes, thread: int) -> Case:
 
 
 def entry_point(version: str) -> Callable[[bytes], Callable[[bytes], bytes]]:
-    """Makes, from a packed case, the function of all its tasks.
+    """Makes, from the packed cases of a team, the function of all their tasks.
 
-    It is pickled by value, so a worker without reliab can still say so. That is slow, and so done once for a case:
+    It is pickled by value, so a worker without reliab can still say so. That is slow, and so done once for a team:
     a task is then only `operator.call` on bytes, which cost Dask the least and need nothing of its scheduler.
     """
 
-    def reliab_case(payload: bytes) -> Callable[[bytes], bytes]:
+    def reliab_case(team: bytes) -> Callable[[bytes], bytes]:
+        import pickle
+
+        payloads = pickle.loads(team)
+
         def reliab_task(request: bytes) -> bytes:
             import importlib
             import pickle
 
-            if (found := importlib.import_module("reliab").__version__) != version:
+            found = importlib.import_module("reliab").__version__
+            if found != version:
                 raise ImportError(f"it has version {found}")
             name, *args = pickle.loads(request)
-            return pickle.dumps(getattr(importlib.import_module("reliab.engine.tasks"), name)(payload, *args))
+            return pickle.dumps(getattr(importlib.import_module("reliab.engine.tasks"), name)(payloads, *args))
 
         return reliab_task
 

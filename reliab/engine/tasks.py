@@ -3,21 +3,28 @@
 import threading
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 from distributed import get_worker
 from distributed.core import Status
 
-from reliab.engine.ledger import Ledger
+from reliab.engine.ledger import Ledger, sharing
 from reliab.engine.pace import CHEAP_CALL
 from reliab.engine.piece import Outcome, Piece, evaluate
 from reliab.engine.run import Job, Run
 from reliab.engine.serial import step
-from reliab.engine.shipping import unpack
+from reliab.engine.shipping import Payloads, unpack
 from reliab.methods.base import Estimate
-from reliab.numerics.arrays import Array, Seeds
 from reliab.problem.model.calls import Cancelled
 
 _SLOW_SECONDS = 2.0  # of slow calls, after which a run goes back to the driver
+
+
+class End(NamedTuple):
+    """This is how far a worker has taken a run."""
+
+    reached: Estimate | list[Outcome]  # its result, or else its history
+    shared_calls: int = 0
 
 
 def _cancellation() -> Callable[[], bool]:
@@ -40,31 +47,40 @@ def _slots(worker: str, count: int) -> threading.Semaphore:
 _SLOTS_LOCK = threading.Lock()
 
 
-def evaluate_piece(payload: bytes, quantity: str, start: int, x: Array, seeds: Seeds) -> Outcome | None:
+def evaluate_piece(payloads: Payloads, member: int, piece: Piece) -> Outcome | None:
     """None if the task was cancelled."""
-    case, worker, cancelled = unpack(payload), get_worker(), _cancellation()
+    case = unpack(payloads[member])
+    worker = get_worker()
+    cancelled = _cancellation()
     with _SLOTS_LOCK:  # a worker's threads stand for its cores
         slots = _slots(worker.address, max(1, worker.state.nthreads // case.cores))
     with slots:
         try:
-            return None if cancelled() else evaluate(case, Piece(quantity, start, x, seeds), cancelled)
+            return None if cancelled() else evaluate(case, piece, cancelled)
         except Cancelled:
             return None
 
 
-def finish_runs(payload: bytes, runs: list[tuple[int, list[Outcome]]]) -> list[Estimate | list[Outcome]] | None:
-    """Take runs from their history to their result; or to a longer history, if the model turns out to be slow."""
-    case, cancelled = unpack(payload), _cancellation()
-    ledger = Ledger(case)
-    ends: list[Estimate | list[Outcome]] = []
-    for index, history in runs:
-        run, slow = Run(Job(case, index)), 0.0
-        run.restore(history)
-        while run.result is None and not (slow > _SLOW_SECONDS and run.movable):
-            if cancelled():
-                return None
-            calls = step(run, ledger)
-            if 10 * CHEAP_CALL < ledger.pace.call_seconds < float("inf"):
-                slow += calls * ledger.pace.call_seconds
-        ends.append(run.result or run.history or [])
+def finish_runs(payloads: Payloads, runs: list[tuple[int, int, list[Outcome]]]) -> list[End] | None:
+    """Take runs from their history to their result; or to a longer history, if the model turns out to be slow.
+
+    Each is given by its case's place in the team, its index and its history.
+    """
+    cancelled = _cancellation()
+    cases = {member: unpack(payloads[member]) for member, _, _ in runs}
+    ends = []
+    with sharing([Ledger(case) for case in cases.values()], cases.values()) as ledgers:
+        for member, index, history in runs:
+            ledger = ledgers[cases[member]]
+            shared_before = ledger.shared_calls
+            run = Run(Job(ledger.case, index))
+            run.restore(history)
+            slow_seconds = 0.0
+            while run.result is None and not (slow_seconds > _SLOW_SECONDS and run.movable):
+                if cancelled():
+                    return None
+                calls = step(run, ledger)
+                if 10 * CHEAP_CALL < ledger.pace.call_seconds < float("inf"):
+                    slow_seconds += calls * ledger.pace.call_seconds
+            ends.append(End(run.result or run.history or [], ledger.shared_calls - shared_before))
     return ends

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol, TypeAlias
+from typing import ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
@@ -20,43 +20,120 @@ __all__ = [
     "CallFailed",
     "Estimate",
     "Failing",
+    "InputDensity",
     "Method",
-    "PhysicalSpace",
     "Request",
     "Reserve",
     "Space",
     "Status",
+    "Structure",
+    "Transform",
 ]
 
+CutSets: TypeAlias = tuple[tuple[int, ...], ...]
 
-class PhysicalSpace(Protocol):
-    """The inputs in their own units, for the few methods that sample or report there. It never calls the model."""
 
-    labels: list[str]
-    has_density: bool
+class InputDensity(Protocol):
+    """This is the joint density of the inputs, in their own units."""
 
     @property
-    def spread(self) -> Array: ...
-    def from_normal(self, u: Array) -> Array: ...
-    def to_normal(self, x: Array) -> tuple[Array, Array]: ...
-    def interpret(self, points: Array, influences: Array) -> dict[str, Any]: ...
+    def spread(self) -> Array:
+        """A lower triangular matrix whose product with its transpose is the inputs' covariance."""
+
+    def to_normal(self, x: Array) -> tuple[Array, Array]:
+        """u, and log |dx/du|. Outside the support they are not finite."""
+
+
+class Transform(Protocol):
+    """This is the way from u to the inputs x, which may differ from u in dimension. It never calls the model."""
+
+    @property
+    def normal_labels(self) -> list[str]:
+        """A name for each coordinate of u."""
+
+    def from_normal(self, u: Array) -> Array:
+        """A row of x for each row of `u`."""
+
+    def density(self) -> InputDensity:
+        """Raises `CannotAnswer`, with the reason, if the inputs have none."""
+
+    def design_point_sensitivities(self, points: Array, influences: Array) -> dict[str, Array]:
+        """Importances and derivatives of beta, for `details`. Raises `CannotAnswer` likewise."""
+
+
+class Structure(Protocol):
+    """This is what a method may read of the limit state, at no call.
+
+    The sizes of a model's outputs show only in a call. So all but the unread inputs are `settled` by the answer to
+    the first `Request` for "components", "members" or "outputs", and do not change after it.
+    """
+
+    settled: bool
+
+    @property
+    def members(self) -> list[str]:
+        """An expression for each column of "members": the limit state with its min, max and abs taken apart."""
+
+    @property
+    def cut_sets(self) -> CutSets:
+        """The least sets of members that fail the system together. There are none if they are too many to list."""
+
+    @property
+    def component_cut_sets(self) -> CutSets:
+        """The same for "components", which are the members just as the user has listed them in a system."""
+
+    def combine(self, members: Array) -> Array:
+        """g, from rows of members."""
+
+    @property
+    def outputs(self) -> Mapping[str, slice]:
+        """The columns of "outputs" that hold each output which the limit state uses.
+
+        Column 0 is g. An output is NaN where the call failed, or gave it another size. Where a model gives g itself,
+        that is its output. Where there is only a formula, its members are.
+        """
+
+    def members_from(self, u: Array, outputs: Array) -> Array:
+        """Rows of members, from rows like those of "outputs", which may be predictions."""
+
+    @property
+    def switches(self) -> Mapping[str, Array]:
+        """Each condition of a `where` that needs no output, and the coordinates of u that it depends on."""
+
+    def states(self, u: Array) -> Mapping[str, Array]:
+        """Whether each such condition holds, of shape (points, its size)."""
+
+    @property
+    def unread_inputs(self) -> list[str]:
+        """The inputs that the model never sees."""
+
+    @property
+    def unread_coordinates(self) -> Array:
+        """The coordinates of u that move none of the inputs that the model sees."""
 
 
 @dataclass(frozen=True)
 class Space:
-    """All that a method knows of a problem."""
+    """A space is all that a method knows of a problem."""
 
     dim: int
     noisy: bool = False  # the same point gives another value each time
     quantities: Mapping[str, int] = field(default_factory=dict)  # what a `Request` may name, and its dimension
-    # The sets of a system's "components" that fail it together; none if they are too many.
-    cut_sets: tuple[tuple[int, ...], ...] = ((0,),)
-    physical: PhysicalSpace | None = None
+    transform: Transform | None = None
+    structure: Structure | None = None
+
+    @property
+    def cut_sets(self) -> CutSets:
+        """Of the "components" of a system that the user has listed. Any other limit state is one component."""
+        return self.structure.component_cut_sets if self.structure else ((0,),)
 
 
 @dataclass(eq=False, slots=True)
 class Request:
-    """Asks for one of `Space.quantities` at standard normal points. A bare array asks for the limit state."""
+    """A request asks for one of `Space.quantities` at standard normal points. A bare array asks for g.
+
+    "components", "members" and "outputs" are answered with a row for each point, from one call each.
+    """
 
     points: Array
     quantity: str
@@ -67,8 +144,12 @@ Asking: TypeAlias = Generator[Array | Request | Reserve, Array, Estimate]
 
 @dataclass(frozen=True, kw_only=True)
 class Method(Settings, ABC):
+    """A method is a frozen set of settings, with a generator that asks for points and returns an estimate."""
+
     name: ClassVar[str]
-    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # the axes of each array in `details`
+    revision: ClassVar[int] = 1  # rises whenever its numbers for a seed change
+    # The axes of each array in `details`. "input" runs over the columns of x, and "normal" over those of u.
+    dims: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     few_variables: ClassVar[bool] = False  # given the choice, takes a noisy form with few variables
     independent: ClassVar[bool] = False  # its points are independent samples
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from reliab.paths import expanded
-from reliab.problem.model.fingerprint import in_library
+from reliab.problem.fingerprint import in_library
 
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/run")
 _DIGEST_CHARACTERS = 16  # stores keep these digests, so another length would make each a new case

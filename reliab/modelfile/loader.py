@@ -26,6 +26,8 @@ SUFFIXES = (".yaml", ".yml")
 
 @dataclass(frozen=True, kw_only=True)
 class _ModelFile(Settings):
+    """These are the keys of a model file."""
+
     inputs: dict[str, Any]
     correlation: list[Any] | None = None
     parameters: dict[str, Any] | None = None
@@ -43,6 +45,8 @@ class _ModelFile(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class _FirstPassage(Settings):
+    """These are the keys under `first_passage`."""
+
     system: str | None = None
     load: Any
     threshold: Any
@@ -52,6 +56,8 @@ class _FirstPassage(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class _Reference(Settings):
+    """A reference is a known probability, and the parameters that it holds for."""
+
     pf: Probability
     parameters: dict[str, Any] = field(default_factory=dict)
     source: str = ""
@@ -72,7 +78,8 @@ def find_model(name_or_path: str | os.PathLike[str], config_dir: Path | None = N
     name = os.fspath(name_or_path)
     if name.lower().endswith(SUFFIXES):
         return expanded(name)
-    built_in, users = configs(CONF, "model"), configs(config_dir, "model") if config_dir else {}
+    built_in = configs(CONF, "model")
+    users = configs(config_dir, "model") if config_dir else {}
     if name in users and name in built_in and users[name].resolve() != built_in[name]:
         raise InputError(f"{users[name]} has the name of a built-in model. Rename it, or give its path.")
     if name not in built_in | users:
@@ -126,7 +133,8 @@ def _parameter(name: str, value: Any, original: _ModelFile) -> Any:
             raise InputError(f"'{value}' is not a number. Write decimals with a point: 1.5.")
         if value is None or (isinstance(value, float) and math.isnan(value)):
             raise InputError("has no value.")
-        if (choices := (original.choices or {}).get(name)) and value not in choices:
+        choices = (original.choices or {}).get(name)
+        if choices and value not in choices:
             raise InputError(unknown("choice", value, map(str, choices)))
         if isinstance(value, str | bool) and type((original.parameters or {})[name]) in (int, float):
             return check(Number, value)

@@ -21,25 +21,25 @@ from typing import Any
 
 from reliab.errors import InputError, unknown
 from reliab.modelfile.data_files import file_digests, files_read
-from reliab.problem.model.fingerprint import digest
+from reliab.problem.fingerprint import FromFiles, digest
 
 _MAIN = "__model__"  # the file's own module, whose file name need not be an identifier
 
 
-class PythonFile:
-    """The function that `file.py:function` names."""
+class PythonFile(FromFiles):
+    """This is the function that `file.py:function` names."""
 
     def __init__(self, spec: str, folder: Path, files: Sequence[Path] = ()) -> None:
         file, _, self._name = spec.rpartition(":")
         if not (file.endswith(".py") and self._name.isidentifier()):
             raise InputError(f"must look like model.py:function; got '{spec}'.")
-        self._path = (folder / file.replace("\\", "/")).resolve()
+        self.path = (folder / file.replace("\\", "/")).resolve()
         self._sources: dict[str, tuple[str, bytes]] = {}  # module: (file within the folder, content)
-        self._gather(_MAIN, self._path)
+        self._gather(_MAIN, self.path)
         with files_read() as read:
             self.__signature__ = inspect.signature(self._function)
-        sources = {self._path.parent / file for file, _ in self._sources.values()}
-        self._data = file_digests({*files, *read} - sources, self._path.parent)
+        sources = {self.path.parent / file for file, _ in self._sources.values()}
+        self._data = file_digests({*files, *read} - sources, self.path.parent)
 
     def _gather(self, module: str, file: Path) -> None:
         try:
@@ -49,10 +49,10 @@ class PythonFile:
             raise InputError(f"cannot read {file}: {error.strerror}.") from None
         except (SyntaxError, ValueError) as error:
             raise InputError(f"{file.name} is not valid Python: {error}.") from None
-        self._sources[module] = (file.relative_to(self._path.parent).as_posix(), source)
+        self._sources[module] = (file.relative_to(self.path.parent).as_posix(), source)
         package = module if file.name == "__init__.py" else module.rpartition(".")[0]
         for imported in _imports(tree, package):
-            found = _local_file(self._path.parent, imported)
+            found = _local_file(self.path.parent, imported)
             parent = imported.rpartition(".")[0]
             if found and imported not in self._sources and (not parent or parent in self._sources):
                 self._gather(imported, found)
@@ -60,34 +60,34 @@ class PythonFile:
     @cached_property
     def _function(self) -> Callable[..., Any]:
         package = f"_reliab_model_{uuid.uuid4().hex}"  # each copy runs its files anew, and shares no state
-        sys.meta_path.insert(0, _Importer(package, self._path.parent, self._sources))
-        if str(self._path.parent) not in sys.path:  # for imports that no statement shows, such as a pickle's
-            sys.path.append(str(self._path.parent))
+        sys.meta_path.insert(0, _Importer(package, self.path.parent, self._sources))
+        if str(self.path.parent) not in sys.path:  # for imports that no statement shows, such as a pickle's
+            sys.path.append(str(self.path.parent))
         try:
             module = import_module(f"{package}.{_MAIN}")
         except (Exception, SystemExit) as error:
-            frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(self._path)]
+            frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(self.path)]
             line = f", line {frames[-1].lineno}" if frames else ""
-            raise InputError(f"importing {self._path.name}{line} raised {type(error).__name__}: {error}") from None
+            raise InputError(f"importing {self.path.name}{line} raised {type(error).__name__}: {error}") from None
         function: Callable[..., Any] | None = getattr(module, self._name, None)
         if not callable(function):
             defined = [k for k, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__]
-            raise InputError(f"in {self._path.name}: " + unknown("function", self._name, defined))
+            raise InputError(f"in {self.path.name}: " + unknown("function", self._name, defined))
         return function
 
     def __call__(self, /, *args: Any, **arguments: Any) -> Any:
         return self._function(*args, **arguments)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_name": self._name, "_path": self._path, "_sources": self._sources}
+        return {"_name": self._name, "path": self.path, "_sources": self._sources}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         _ = self._function  # a failed import is a fault of the worker, and must not pass for a failed call
 
-    def _fingerprint(self) -> dict[str, str]:
+    def fingerprint(self) -> dict[str, str]:
         files = {file: digest(source.replace(b"\r\n", b"\n")) for file, source in self._sources.values()}
-        listed = digest(repr((self._path.name, self._name, sorted(self._data))).encode())
+        listed = digest(repr((self.path.name, self._name, sorted(self._data))).encode())
         return {**files, **self._data, "function and files": listed}
 
 
@@ -121,6 +121,8 @@ def _installed(module: str) -> bool:
 
 
 class _Importer(MetaPathFinder, Loader):
+    """This imports a model's modules from their source in memory, into a package of their own."""
+
     def __init__(self, package: str, folder: Path, sources: Mapping[str, tuple[str, bytes]]) -> None:
         self._package, self._folder = package, folder
         self._sources = {f"{package}.{module}": source for module, source in sources.items()}

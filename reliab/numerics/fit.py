@@ -127,6 +127,6 @@ def _polynomial_roots(g: Array, centre: float, half_width: float, degree: int) -
             continue
         error = -float(finer @ powers) / abs(slope)
         kept = float(np.sum((powers[:-1] @ to_coefficients) ** 2))  # the share of the noise that is still in the root
-        blur = float(noise_variance * max(0.0, 1 - kept) / slope**2)
-        roots.append(Root(centre + half_width * float(zero.real), slope < 0, slope, error, blur))
+        root_variance = float(noise_variance * max(0.0, 1 - kept) / slope**2)
+        roots.append(Root(centre + half_width * float(zero.real), slope < 0, slope, error, root_variance))
     return sorted(roots, key=lambda root: root.t)

@@ -136,7 +136,7 @@ class GaussianProcess:
     Attributes:
         x: The training points.
         kernel: The chosen kernel.
-        misfit: Its deviance: -2 log likelihood, up to a constant, plus the penalties on nugget and metric.
+        deviance: -2 log likelihood, up to a constant, plus the penalties on nugget and metric.
     """
 
     def __init__(self, x: Array, y: Array, before: "GaussianProcess | None" = None, retune: bool = True) -> None:
@@ -144,7 +144,7 @@ class GaussianProcess:
         best = min(fits, key=lambda fit: fit.deviance)
         self.x = x
         self.kernel = best.kernel
-        self.misfit = best.deviance
+        self.deviance = best.deviance
         self._nugget = best.nugget
         self._variance = best.variance
         self._whitener = best.whitener
@@ -180,7 +180,7 @@ class GaussianProcess:
         nearness *= nearness
         return np.asarray(np.maximum(nearness @ self._loo_squares / nearness.sum(axis=1), _MIN_STD_FACTOR**2))
 
-    def slopes(self, x: Array) -> tuple[Array, Array]:
+    def mean_and_gradient(self, x: Array) -> tuple[Array, Array]:
         """The mean at each row of `x`, and its gradient.
 
         With M the metric and h = sqrt(5) |(x - x_i) M| / length, the gradient of Matern's correlation with x_i is
@@ -206,13 +206,13 @@ class GaussianProcess:
         Its axes are those of the active subspace: the eigenvectors of sum_i d_i d_i', with d_i the mean's unit
         gradient at training point i.
         """
-        _, gradients = self.slopes(self.x)
+        _, gradients = self.mean_and_gradient(self.x)
         gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + _TINY
         eigenvalues, axes = np.linalg.eigh(gradients.T @ gradients)
         activity = np.maximum(eigenvalues, 0) / (eigenvalues.max() + _TINY)
         return np.asarray(axes * np.sqrt(activity + _MIN_ACTIVITY))
 
-    def most_telling(self, x: Array, count: int) -> list[int]:
+    def variance_reduction_batch(self, x: Array, count: int) -> list[int]:
         """The rows of a greedy variance-reduction batch: those whose values would say the most about all of `x`.
 
         With C the posterior covariance, a value at row j lowers the variance at row i by C_ij^2 / (C_jj + t). Each

@@ -18,7 +18,7 @@ class Root:
     enters: bool  # failure lies beyond it, not before it
     slope: float  # of g; NaN at a jump
     error: float  # how far the failing side may truly extend past it
-    blur: float = 0.0  # variance, in t, of the noise in g that a fit has averaged away
+    noise_variance: float = 0.0  # variance, in t, of the noise in g that a fit has averaged away
 
 
 class Line:

@@ -87,16 +87,17 @@ def union(polyhedra: Sequence[Polyhedron]) -> tuple[Array, Array]:
         log_p = log_ndtr(-half_space.offsets)
         return log_p, np.exp(normal.log_pdf(half_space.offsets) - log_p) * half_space.normals
     basis = span(np.vstack([polyhedron.normals for polyhedron in polyhedra]))
-    normals_in_basis = [basis @ polyhedron.normals.T for polyhedron in polyhedra]
+    normals = basis @ np.vstack([polyhedron.normals for polyhedron in polyhedra]).T
+    offsets = np.concatenate([polyhedron.offsets for polyhedron in polyhedra])
+    first_faces = np.cumsum([0, *(len(polyhedron.offsets) for polyhedron in polyhedra[:-1])])
     log_shares = np.empty(len(polyhedra))
     means = np.zeros((len(polyhedra), basis.shape[1]))
     for row, polyhedron in enumerate(polyhedra):
         y, log_weights = inside(polyhedron, basis)
-        in_others = sum(
-            (y @ normals >= other.offsets).all(axis=1)
-            for other, normals in zip(polyhedra, normals_in_basis, strict=True)
-            if other is not polyhedron
-        )
+        within = y @ normals >= offsets
+        if len(offsets) > len(polyhedra):
+            within = np.logical_and.reduceat(within, first_faces, axis=1)
+        in_others = np.count_nonzero(within, axis=1) - within[:, row]
         log_weights -= np.log1p(in_others)
         log_shares[row] = log_mean(log_weights)
         if log_shares[row] > -np.inf:

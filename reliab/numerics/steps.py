@@ -14,20 +14,20 @@ Steps: TypeAlias = Generator[Array, Array, T]
 
 @dataclass(frozen=True)
 class Reserve:
-    """Announces work that takes at least this many calls, so that `BudgetExhausted` comes before it and not halfway."""
+    """A reservation announces work that takes at least this many calls, so that `BudgetExhausted` comes before it."""
 
     calls: int
 
 
 class CallFailed(Exception):
-    """Raised at a method's `yield` when a call failed under on_error=stop. No more calls can be made.
+    """This is raised at a method's `yield` when a call failed under on_error=stop. No more calls can be made.
 
     A method that has its estimate already, and was only checking it, may still return it.
     """
 
 
 class BudgetExhausted(Exception):
-    """Raised at a method's `yield` when the batch does not fit the budget. None of it was evaluated.
+    """This is raised at a method's `yield` when the batch does not fit the budget. None of it was evaluated.
 
     The method may ask for up to `remaining` more points, and should return what it has.
     """
@@ -35,6 +35,15 @@ class BudgetExhausted(Exception):
     def __init__(self, remaining: int) -> None:
         super().__init__(remaining)
         self.remaining = remaining
+
+
+def evaluate_within_budget(u: Array) -> Steps[Array]:
+    """g at these points. If the budget does not allow them all, at the first so many, which may be none."""
+    try:
+        g = yield u
+    except BudgetExhausted as budget:
+        g = yield u[: budget.remaining]
+    return g
 
 
 def relayed(

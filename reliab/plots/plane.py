@@ -7,50 +7,56 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reliab.api import estimate
 from reliab.engine.case import Case
+from reliab.engine.clusters.base import Serial
+from reliab.engine.ledger import Ledger
 from reliab.engine.piece import Piece, evaluate
+from reliab.engine.run import Job, Run
+from reliab.engine.serial import step
+from reliab.engine.threads import one_thread
 from reliab.errors import InputError
-from reliab.methods.base import FAILING, Asking, Estimate, Method, Request, Space
-from reliab.methods.registry import as_method
+from reliab.methods.base import FAILING, Estimate, Method
 from reliab.numerics.arrays import Array
-from reliab.numerics.steps import relayed
 from reliab.plots.canvas import BLUE, RED, canvas, plain
 from reliab.problem.model.calls import Policy
 from reliab.problem.problem import Problem
 
-_GRID, _GRID_SECONDS = 151, 5.0
-_MOST_DOTS, _MOST_LINES = 4000, 60
-_ALONG_LINES, _ALONG_RAYS = ("ls", "als", "cls", "form_update", "sorm_update"), ("sdis", "directional")
+_GRID = 151
+_GRID_SECONDS = 5.0  # a grid that would take longer is left out
+_MOST_DOTS = 4000
+_MOST_LINES = 60
+_ALONG_LINES = ("ls", "als", "cls", "form_update", "sorm_update")
+_ALONG_RAYS = ("sdis", "directional")
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Watched(Method):
-    """Another method, whose points and details are kept."""
+@dataclass
+class _Seen:
+    """This is what a run asked of the limit state, and the details that its method returned."""
 
-    inner: Any
-    seen: Any = field(default_factory=dict)
+    case: Case
+    u: list[Array] = field(default_factory=list)
+    g: list[Array] = field(default_factory=list)
+    details: Any = field(default_factory=dict)
 
-    name = "watched"
+    def batch(self, quantity: str, u: Array, g: Array) -> None:
+        if quantity == self.case.limit_state or self.case.quantities[quantity].rows_of:
+            self.u.append(u)
+            self.g.append(g)
 
-    def run(self, space: Space, rng: np.random.Generator) -> Asking:
-        def ask(request: Any) -> Any:
-            self.seen["asked"] = request.points if isinstance(request, Request) else request
-            return request
+    def returned(self, estimate: Estimate) -> None:
+        self.details = estimate.details
 
-        def tell(values: Array) -> Array:
-            if len(values):
-                self.seen.setdefault("u", []).append(np.array(self.seen["asked"]))
-                rows = values.reshape(len(values), -1)
-                cut_sets = space.cut_sets if rows.shape[1] > 1 else [(0,)]
-                self.seen.setdefault("g", []).append(
-                    np.min([rows[:, list(cut)].max(axis=1) for cut in cut_sets], axis=0)
-                )
-            return values
 
-        result: Estimate = yield from relayed(self.inner.run(space, rng), ask, tell)
-        self.seen["details"] = result.details
-        return result
+def _watched_run(case: Case) -> tuple[Estimate, _Seen]:
+    """The very run that `estimate` makes."""
+    Serial().check(case)
+    seen = _Seen(case)
+    ledger = Ledger(case)
+    with one_thread():
+        run = Run(Job(case, 0), watcher=seen)
+        while run.result is None:
+            step(run, ledger)
+    return run.result, seen
 
 
 def limit_state(
@@ -60,31 +66,29 @@ def limit_state(
 
     The failure domain comes from a grid of further calls if the model is quick.
     """
-    case, method = Case(problem, method, seed, max_calls, on_error), as_method(method)
-    if case.space.dim != 2:
-        raise InputError(f"this plot needs two variables, and the problem has {case.space.dim:,}.")
-    watched = _Watched(inner=method)
-    result = estimate(problem, watched, seed=seed, max_calls=max_calls, on_error=on_error)
-    if "u" not in watched.seen:
-        raise InputError(f"the run made no calls to show. {' '.join(result.warnings)}")
-    u, g, details = (
-        np.concatenate(watched.seen["u"]),
-        np.concatenate(watched.seen["g"]),
-        watched.seen.get("details", {}),
-    )
+    case = Case(problem, method, seed, max_calls, on_error)
+    method = case.method
+    if case.g.transform.dim != 2:
+        raise InputError(f"this plot needs two variables, and the problem has {case.g.transform.dim:,}.")
+    result, seen = _watched_run(case)
+    if not seen.u:
+        raise InputError(f"the run made no calls of the limit state to show. {' '.join(result.warnings)}")
+    u, g = np.concatenate(seen.u), np.concatenate(seen.g)
+    details = seen.details
     edge = float(np.clip(1.1 * np.percentile(np.abs(u), 95), np.nan_to_num(abs(result.beta), posinf=0) + 1.5, 12))
 
-    x, y = (f"{plain(label)}, in standard normal space" for label in case.labels)
+    x, y = (f"{plain(label)}, in standard normal space" for label in case.labels["normal"])
     figure, axes = canvas(x, y, 5.6, 5.8)
     if not case.program:
-        _domain(axes, Case(problem, "mc", 0, None, "safe"), edge)
+        _domain(axes, Case(problem, method, 0, None, "safe"), edge)
     _paths(axes, method.name, details, edge)
     rows = np.random.default_rng(0).permutation(len(u))[:_MOST_DOTS]
     for chosen, colour, label in ((g[rows] > 0, BLUE, "safe call"), (g[rows] <= 0, RED, "failing call")):
         axes.plot(
             *u[rows[chosen]].T, ".", color=colour, markersize=5 if len(u) < 500 else 2.5, markeredgewidth=0, label=label
         )
-    if len(points := details.get("design_point_u", ())):
+    points = details.get("design_point_u", ())
+    if len(points):
         axes.plot(*np.transpose(points), "k*", markersize=10, label="design point")
     axes.plot(0, 0, "k+")
     axes.set(xlim=(-edge, edge), ylim=(-edge, edge), aspect="equal")
@@ -97,8 +101,8 @@ def limit_state(
 
 def _domain(axes: Axes, case: Case, edge: float) -> None:
     ticks = np.linspace(-edge, edge, _GRID)
-    x = case.quantities[case.limit_state].inputs.from_normal(np.stack(np.meshgrid(ticks, ticks), -1).reshape(-1, 2))
-    block = case.quantities[case.limit_state].block
+    x = case.g.transform.from_normal(np.stack(np.meshgrid(ticks, ticks), -1).reshape(-1, 2))
+    block = case.g.model.block
     trials = [evaluate(case, Piece(case.limit_state, 0, x[:1], np.zeros(1, dtype=np.int64))).seconds for _ in range(2)]
     if min(trials) * len(x) / min(block, 100) > _GRID_SECONDS:
         return
@@ -116,10 +120,13 @@ def _paths(axes: Axes, name: str, details: Any, edge: float) -> None:
         return
     u = details[FAILING].u[:_MOST_LINES]
     if name in _ALONG_RAYS:
-        starts, ways, label = 0 * u, u / np.linalg.norm(u, axis=1, keepdims=True), "direction"
+        label = "direction"
+        directions = u / np.linalg.norm(u, axis=1, keepdims=True)
+        starts = np.zeros_like(u)
     else:
-        ways, label = details[FAILING].ways[:_MOST_LINES], "line"
-        starts = u - np.vecdot(u, ways)[:, None] * ways
-    ends = np.stack([starts, starts + 2 * edge * ways])
+        label = "line"
+        directions = details[FAILING].directions[:_MOST_LINES]
+        starts = u - np.vecdot(u, directions)[:, None] * directions
+    ends = np.stack([starts, starts + 2 * edge * directions])
     lines = axes.plot(ends[..., 0], ends[..., 1], color="grey", linewidth=0.5, alpha=0.6)
     lines[0].set_label(label)

@@ -1,32 +1,38 @@
-"""A reliability problem: random inputs and a limit state."""
+"""A reliability problem: a transform, a model and a limit state."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from reliab.errors import InputError, under
+from reliab.problem.inputs import check_name
 from reliab.problem.limit_states.expression import Expression
 from reliab.problem.limit_states.limit_state import LimitState
-from reliab.problem.limit_states.system import CutSets, System
-from reliab.problem.model.calls import Program, ProgramSettings
-from reliab.problem.model.fingerprint import fingerprint, plain
+from reliab.problem.limit_states.structure import COMPONENTS, MEMBERS, OUTPUTS
+from reliab.problem.limit_states.system import System
+from reliab.problem.model.base import Formula, Model
+from reliab.problem.model.black_box import BlackBox
 from reliab.problem.model.function import Function, own_copy
+from reliab.problem.model.routine import Program, ProgramSettings, Routine
+from reliab.problem.parts import Parts
 from reliab.problem.quantity import Quantity
-from reliab.problem.transform.inputs import Correlation, Inputs, check_name
-from reliab.problem.transform.sensitivity import Scores
+from reliab.problem.transform.base import Correlation, Transform
+from reliab.problem.transform.nataf import Nataf
 from reliab.validation import check
 
 Probability = Annotated[float, Field(gt=0, le=1)]
 
 
 class Problem:
-    """The probability that `limit_state` is at most 0.
+    """A problem asks for the probability that `limit_state` is at most 0.
 
     Args:
         inputs: Each input's distribution: `reliab.Normal` and the like, or a frozen scipy.stats one.
         limit_state: An expression, or a function that is called with inputs and parameters by name; or a system of
-            expressions, {"series": [...]} or {"parallel": [...]}, nested.
+            expressions, {"series": [...]} or {"parallel": [...]}, nested, in which a vector stands for its elements.
         correlation: (name, name, Pearson correlation of the physical variables) for each correlated pair.
         vectorized: Whether the function takes arrays of shape (n,), or (n, size), and returns n values.
         parameters: Constants, by name.
@@ -35,13 +41,13 @@ class Problem:
         name: What stores and summaries call the problem.
     """
 
-    _code: Callable[..., Any] | None = None  # the Python part of the model
-    _program: Program | None = None
-    _cut_sets: CutSets = ((0,),)
+    name: str
+    reference: float | None
+    parts: Parts  # for the engine and the store; not public
 
     def __init__(
         self,
-        inputs: Mapping[str, Any],
+        inputs: Mapping[str, Any] | Transform,
         limit_state: str | Mapping[str, Any] | Callable[..., Any],
         *,
         correlation: Correlation | None = None,
@@ -51,78 +57,88 @@ class Problem:
         reference: float | None = None,
         name: str = "model",
     ) -> None:
-        self._define(inputs, correlation, parameters, reference, name)
+        self.name, self.reference = checked_labels(name, reference)
+        transform = as_transform(inputs, correlation)
+        parameters = checked_parameters(parameters, transform)
         vectorized = check(bool, vectorized, "vectorized")
-        function: Function | Program | None = None
         with under("model"):
-            if isinstance(model, ProgramSettings):
-                if vectorized:
-                    raise InputError("a solver takes one point at a time, so it cannot be vectorized.")
-                function = self._program = model._bind(self._inputs, self._parameters)
-            elif model is not None:
-                function = Function(model, self._inputs, self._parameters)
+            if isinstance(model, ProgramSettings) and vectorized:
+                raise InputError("a solver takes one point at a time, so it cannot be vectorized.")
+            routine = None if model is None else as_routine(model, transform, parameters)
         with under("limit_state"):
-            expression: Expression | System | None = None
             if isinstance(limit_state, str | Mapping):
-                expression = Expression(limit_state) if isinstance(limit_state, str) else System(limit_state)
+                g = _from_outputs(limit_state, routine, transform, parameters, vectorized)
+            elif routine:
+                raise InputError("beside a model, it must be an expression of the model's outputs.")
+            elif isinstance(limit_state, ProgramSettings):
+                raise InputError("must be an expression of the solver's outputs. Give the solver as model.")
             else:
-                if function:
-                    raise InputError("beside a model, it must be an expression of the model's outputs.")
-                if isinstance(limit_state, ProgramSettings):
-                    raise InputError("must be an expression of the solver's outputs. Give the solver as model.")
-                function = Function(limit_state, self._inputs, self._parameters)
-            self._quantities["g"] = LimitState(self._inputs, self._parameters, function, expression, vectorized)
-        if isinstance(expression, System):
-            self._cut_sets = expression.cut_sets()
-            each = LimitState(self._inputs, self._parameters, function, expression, vectorized, each=True)
-            self._quantities["components"] = each
-        if expression:
-            self._definition["limit_state"] = expression.text
-        if isinstance(function, Function):
-            self._definition["vectorized"] = vectorized
-            self._code = function.function
+                routine = Function(limit_state, transform.inputs, parameters)
+                g = Quantity(transform, BlackBox(transform.inputs, routine, vectorized, returns_g=True))
 
-    def _define(
-        self,
-        inputs: Mapping[str, Any],
-        correlation: Correlation | None,
-        parameters: Mapping[str, Any] | None,
-        reference: float | None,
-        name: str,
-    ) -> None:
-        """Set up what every kind of problem has."""
-        self.name: str = check(str, name, "name")
-        self.reference: float | None = check(Probability | None, reference, "reference")
-        self._inputs = Inputs(inputs, correlation)
-        self._parameters: dict[str, Any] = {
-            key: own_copy(value) for key, value in check(dict[str, Any], parameters or {}, "parameters").items()
-        }
-        for key in self._parameters:
-            with under("parameters", key):
-                check_name(key)
-                if key in self._inputs.marginals:
-                    raise InputError("an input has this name too. Rename one.")
-        self._scores = Scores(self._inputs)
-        self._quantities: dict[str, Quantity] = {}
-        self._definition: dict[str, Any] = {}
-
-    # The rest is for the engine and the store, and is not public.
-
-    def _limit_state(self, few_variables: bool) -> str:
-        """Which quantity is the limit state, for a method that does or does not prefer few variables."""
-        return "g"
-
-    def _describe(self) -> dict[str, Any]:
-        """Everything that decides the problem's values, as plain data."""
-        solver, files = self._program.describe() if self._program else ({}, {})
-        return {
-            "name": self.name,
-            **self._inputs.describe(),
-            "parameters": {key: plain(value) for key, value in self._parameters.items()},
-            **self._definition,
-            **({"solver": solver} if solver else {}),
-            "code": fingerprint(self._code) if self._code else files,
-        }
+        definition: dict[str, Any] = {}
+        if g.limit_state:
+            definition["limit_state"] = g.limit_state.definition.text
+        if isinstance(routine, Function):
+            definition["vectorized"] = vectorized
+        rows = [COMPONENTS, MEMBERS, OUTPUTS] if isinstance(limit_state, Mapping) else [MEMBERS, OUTPUTS]
+        quantities = {"g": g, **{name: replace(g, rows_of=name) for name in rows}}
+        self.parts = Parts(transform, parameters, routine, quantities, definition)
 
     def __repr__(self) -> str:
-        return f"<Problem {self.name!r}: {', '.join(self._inputs.marginals)}>"
+        return f"<Problem {self.name!r}: {', '.join(self.parts.transform.inputs.names)}>"
+
+
+def _from_outputs(
+    given: str | Mapping[str, Any],
+    routine: Routine | None,
+    transform: Transform,
+    parameters: Mapping[str, Any],
+    vectorized: bool,
+) -> Quantity:
+    """g as an expression or a system, of the routine's outputs if there is one."""
+    definition = Expression(given) if isinstance(given, str) else System(given)
+    limit_state = LimitState(definition, transform, parameters)
+    model: Model
+    if routine is None:
+        limit_state.check_without_outputs()
+        model = Formula(transform.inputs, set(definition.names))
+    else:
+        if isinstance(routine, Program) and routine.outputs is not None:
+            limit_state.check_names(routine.outputs)
+        model = BlackBox(transform.inputs, routine, vectorized, returns_g=False)
+    return Quantity(transform, model, limit_state)
+
+
+# Every kind of problem checks its arguments with these.
+
+
+def checked_labels(name: str, reference: float | None) -> tuple[str, float | None]:
+    return check(str, name, "name"), check(Probability | None, reference, "reference")
+
+
+def as_transform(inputs: Mapping[str, Any] | Transform, correlation: Correlation | None) -> Transform:
+    if not isinstance(inputs, Transform):
+        return Nataf(inputs, correlation)
+    if correlation is not None:
+        raise InputError("a transform has its own dependence.", ("correlation",))
+    return inputs
+
+
+def checked_parameters(parameters: Mapping[str, Any] | None, transform: Transform) -> dict[str, Any]:
+    own = {key: own_copy(value) for key, value in check(dict[str, Any], parameters or {}, "parameters").items()}
+    for key in own:
+        with under("parameters", key):
+            check_name(key)
+            if key in transform.inputs.columns:
+                raise InputError("an input has this name too. Rename one.")
+    return own
+
+
+def as_routine(
+    code: Callable[..., Any] | ProgramSettings, transform: Transform, parameters: Mapping[str, Any]
+) -> Routine:
+    if isinstance(code, ProgramSettings):
+        median = transform.from_normal(np.zeros((1, transform.dim)))[0]
+        return code.bind(transform.inputs, parameters, median)
+    return Function(code, transform.inputs, parameters)

@@ -1,36 +1,65 @@
-"""What the engine can evaluate for a method."""
+"""What the engine can evaluate for a method: a transform, a model, and what is computed from its outputs."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from reliab.numerics.arrays import Array, Seeds
-from reliab.problem.model.calls import Program
-from reliab.problem.transform.inputs import Inputs
+from reliab.problem.limit_states.limit_state import LimitState
+from reliab.problem.limit_states.shape import Shape, Sizes
+from reliab.problem.limit_states.structure import COMPONENTS, OUTPUTS, Structure
+from reliab.problem.model.base import Model, NamedOutputs
+from reliab.problem.transform.base import Transform
 
 
-@dataclass(frozen=True, eq=False)
-class WithOutputs:
-    """Values, and the model's outputs that they came from: arrays of shape (points, size)."""
+class WithRows(NamedTuple):
+    """This is g at some points, and a row for each: of components, of members or of outputs."""
 
-    values: Array
-    outputs: Mapping[str, Array]
-
-    def rows(self) -> list[dict[str, Array]]:
-        scalars = {name: array[:, 0] if array.shape[1] == 1 else array for name, array in self.outputs.items()}
-        return [{name: array[row] for name, array in scalars.items()} for row in range(len(self.values))]
+    g: Array
+    sizes: Sizes  # of the outputs, which decide the rows' layout
+    rows: Array
 
 
-class Quantity(ABC):
-    """A function of a problem's inputs, such as its limit state. One point is one model call."""
+@dataclass(eq=False)
+class Quantity:
+    """A quantity has a value at each point, which falls towards failure. One point is one call of its model."""
 
-    inputs: Inputs
-    stochastic = False  # its value depends on the call's seed
-    program: Program | None = None  # if it runs one
-    # How many points `compute` takes at once. Batches are always cut at multiples of it, so rounding in
-    # vectorised code is the same wherever a piece runs.
-    block = 1
+    transform: Transform
+    model: Model
+    limit_state: LimitState | None = None  # unless the model gives the value itself
+    rows_of: str | None = None  # what a method gets a row of, in place of the value
 
-    @abstractmethod
-    def compute(self, x: Array, seeds: Seeds) -> Array | float | WithOutputs:
-        """One value, or one row of values, for each row of `x`. NaN or an exception is a failed call."""
+    @property
+    def stochastic(self) -> bool:
+        """Whether its value depends on the call's seed."""
+        return self.model.stochastic
+
+    def values(self, x: Array, seeds: Seeds, outputs: NamedOutputs) -> Array | float | WithRows:
+        """From the model's named outputs at these points. NaN or an exception makes a failed call."""
+        assert self.limit_state
+        g = self.limit_state.g(x, outputs)
+        if self.rows_of is None:
+            return g
+        shape = self.limit_state.shape(self.limit_state.sizes_of(outputs))
+        return WithRows(g, shape.sizes, self._rows(shape, self.limit_state.variables(x, outputs), g))
+
+    def _rows(self, shape: Shape, variables: Mapping[str, Array], g: Array) -> Array:
+        outputs = [variables[name] for name, _ in shape.sizes]
+        if self.rows_of == OUTPUTS:
+            if self.model.is_formula:  # its members stand for outputs
+                outputs = [shape.members.table(variables, len(g))]
+            rows = np.column_stack([g, *outputs])
+            rows[np.isnan(g)] = np.nan
+            return rows
+        members = shape.components if self.rows_of == COMPONENTS else shape.members
+        if members is None:
+            return g[:, None]
+        rows = members.table(variables, len(g))
+        for output in outputs:  # a NaN in one spoils the whole call
+            rows[np.isnan(output).any(axis=1)] = np.nan
+        return rows
+
+    def new_structure(self) -> Structure:
+        return Structure(self.transform, self.model, self.limit_state)

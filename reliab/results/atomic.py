@@ -74,7 +74,7 @@ def replacing(folder: Path) -> Iterator[Path]:
             _sync(path)
         if not folder.exists():
             new.rename(folder)
-        elif not _exchange(new, folder):
+        elif not exchange(new, folder):
             folder.rename(old)
             new.rename(folder)
         _sync(folder.parent)
@@ -85,7 +85,7 @@ def replacing(folder: Path) -> Iterator[Path]:
             shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _exchange(first: Path, second: Path) -> bool:
+def exchange(first: Path, second: Path) -> bool:
     """Swap two folders in one step. Linux can, on local file systems."""
     swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
     return swap is not None and swap(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE) == 0

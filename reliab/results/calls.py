@@ -16,6 +16,7 @@ def calls_dataset(calls: Sequence[Any], config: Mapping[str, Any], columns: Mapp
         "status": ("call", np.array([call.status for call in calls], dtype=object)),
         "message": ("call", np.array([call.message for call in calls], dtype=object)),
         "seconds": ("call", np.array([call.seconds for call in calls])),
+        "shared": ("call", np.array([call.shared for call in calls], dtype=bool)),
         "ended": ("call", np.array([int(1e9 * call.ended) for call in calls], dtype="datetime64[ns]")),
     }
     if len({call.quantity for call in calls}) > 1:
@@ -36,5 +37,5 @@ def _padded(name: str, rows: list[Any]) -> tuple[tuple[str, ...], Any]:
         return ("call",), np.array(rows, dtype=float)
     array = np.full((len(rows), max(map(np.size, rows))), np.nan)
     for target, row in zip(array, rows, strict=True):
-        target[: np.size(row)] = row
+        target[: np.size(row)] = np.ravel(row)
     return ("call", f"{name}_element"), array

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from reliab.problem.model.fingerprint import digest
+from reliab.problem.fingerprint import digest
 
 Config = Mapping[str, Any]
 

@@ -17,7 +17,7 @@ import reliab
 from reliab.errors import InputError, ReliabError
 from reliab.numerics.estimation.estimate import Estimate
 from reliab.paths import expanded
-from reliab.problem.model.fingerprint import after_running
+from reliab.problem.fingerprint import after_running
 from reliab.results import store
 from reliab.results.atomic import locked
 from reliab.results.identity import case_name, changes, differences
@@ -34,7 +34,8 @@ def _versions() -> dict[str, str]:
 
 def default_store(folder: Path, config: Mapping[str, Any]) -> Path:
     """The case's own store; a second one if the first was made under limits that do not agree."""
-    path, second = folder / case_name(config), folder / case_name(config, with_limits=True)
+    path = folder / case_name(config)
+    second = folder / case_name(config, with_limits=True)
     if store.is_store(second) or (store.is_store(path) and differences(store.read(path), _as_stored(config))):
         return second
     return path
@@ -45,21 +46,28 @@ def _as_stored(config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Recorder:
+    """A recorder holds the runs of one case, and saves them from time to time."""
+
     def __init__(
         self,
         describe: Callable[[], Mapping[str, Any]],
         reference: float | None,
         dims: Mapping[str, tuple[str, ...]],
-        labels: Sequence[str],
+        labels: Mapping[str, Sequence[str]],
+        revision: int,
         command: str | None = None,
     ) -> None:
         self._command = command
-        self._describe, self._config, self._reference = describe, _as_stored(describe()), reference
+        self._describe = describe
+        self._config = _as_stored(describe())
+        self._reference = reference
+        self._revision = revision
         self._own_code = self._config["model"]["code"]  # `_config` takes over a store's, which allows for state
         self._budget: float = self._config["max_calls"] or np.inf
         self._table = Table(dims, labels)
         self._path: Path | None = None
-        self._unsaved, self._due = False, 0.0
+        self._unsaved = False
+        self._due = 0.0
         self._found: Literal["nothing", "folder", "store"] = "nothing"
 
     def read(self, path: Path) -> None:
@@ -79,7 +87,7 @@ class Recorder:
                 stack.enter_context(locked(self._path))
                 self._open(self._path, path)
                 self.extend(runs)
-                self._save()  # now, so that a store that cannot be written costs no model call
+                self.save()  # now, so that a store that cannot be written costs no model call
                 self._due = time.monotonic() + _SAVE_SECONDS  # this one also paid for imports
             except InputError:
                 raise
@@ -89,7 +97,7 @@ class Recorder:
             try:
                 yield
             finally:
-                self._save()
+                self.save()
 
     def _open(self, path: Path, shown: Path) -> None:
         if not store.is_store(path):
@@ -98,8 +106,10 @@ class Recorder:
             self._found = "folder" if path.exists() else "nothing"
             return
         self._found = "store"
-        stored, self._config["model"]["code"] = store.read(path), self._own_code
-        if found := differences(stored, self._config):
+        stored = store.read(path)
+        self._config["model"]["code"] = self._own_code
+        found = differences(stored, self._config)
+        if found:
             more = f"; and {len(found) - 4} more" if len(found) > 4 else ""
             raise InputError(f"{shown} holds a different case: {'; '.join(found[:4])}{more}. Choose another store.")
         self._table.adopt(stored)
@@ -111,7 +121,19 @@ class Recorder:
     def continues(self, config: Mapping[str, Any]) -> bool:
         """Whether a journal that began under `config` is this study's. Whoever removed the store wants a new start."""
         # An existing store has had its code checked, with allowance for the model's state.
-        return self._found != "nothing" and not changes(config, self._config, code=self._found == "folder")
+        return self.resumed and not changes(config, self._config, code=self._found == "folder")
+
+    @property
+    def resumed(self) -> bool:
+        """Whether the store was there before, or a folder in its place."""
+        return self._found != "nothing"
+
+    def revisions(self, but: Sequence[int]) -> set[int]:
+        """Of the method, in the runs that gave a number; `but` for these, which are to be made again."""
+        columns = self._table.columns
+        counted = ~np.isnan(columns["pf"])
+        counted[list(but)] = False
+        return set(columns["revision"][counted].tolist())
 
     def failed(self) -> set[int]:
         return set(np.flatnonzero(self._table.columns["status"] == "model_error").tolist())
@@ -128,16 +150,16 @@ class Recorder:
         return np.flatnonzero((status == PENDING) | (status == "model_error") | cut_short).tolist()
 
     def put(self, index: int, estimate: Estimate) -> None:
-        self._table.put(index, estimate, self._budget)
+        self._table.put(index, estimate, self._budget, self._revision)
         self._unsaved = True
 
     def save_if_due(self) -> bool:
         """Whether nothing is left unsaved."""
         if self._unsaved and time.monotonic() >= self._due:
-            self._save()
+            self.save()
         return self._path is None or not self._unsaved
 
-    def _save(self) -> None:
+    def save(self) -> None:
         if self._path is None or not self._unsaved:
             return
         began = time.monotonic()

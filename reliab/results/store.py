@@ -14,6 +14,7 @@ import xarray as xr
 
 from reliab.errors import InputError, ReliabError
 from reliab.results.atomic import last_good, replacing
+from reliab.results.table import BLANK, PENDING
 
 FORMAT_VERSION = 1
 
@@ -59,12 +60,19 @@ def read(path: Path) -> xr.Dataset:
         found = _checksums(runs)
         damaged = [name for name in expected if found.get(name) != expected[name]]
         if not damaged:
-            return runs
+            return _with_revision(runs)
         fault = f"the data of {', '.join(damaged)} are missing or changed"
     raise InputError(
         f"the store {path} is damaged: {fault}. Move it away and leave an empty folder in its "
         "place: the same command then rebuilds it, with the calls in its journal."
     )
+
+
+def _with_revision(runs: xr.Dataset) -> xr.Dataset:
+    """A store without `revision` is from the first release, in which every method was at its first."""
+    if "revision" in runs:
+        return runs
+    return runs.assign(revision=("run", np.where(runs["status"].values == PENDING, BLANK["revision"], 1)))
 
 
 def write(path: Path, runs: xr.Dataset) -> None:

@@ -21,6 +21,7 @@ BLANK: dict[str, Any] = {
     "status": PENDING,
     "seconds": np.nan,
     "warnings": "",
+    "revision": -1,
 }
 
 
@@ -34,10 +35,11 @@ def _blank(name: str, column: Array) -> Any:
 
 
 class Table:
-    """Diagnostics differ in length between runs, and are padded with NaN."""
+    """A table has a row for each run. Diagnostics differ in length between runs, and are padded with NaN."""
 
-    def __init__(self, dims: Mapping[str, tuple[str, ...]], labels: Sequence[str]) -> None:
-        self._dims, self._labels = dict(dims), list(labels)
+    def __init__(self, dims: Mapping[str, tuple[str, ...]], labels: Mapping[str, Sequence[str]]) -> None:
+        self._dims = dict(dims)
+        self._labels = labels
         self.columns: dict[str, Array] = {
             name: np.full(0, blank, dtype=object if isinstance(blank, str) else None) for name, blank in BLANK.items()
         }
@@ -56,11 +58,12 @@ class Table:
         for name, column in self.columns.items():
             self._grow(name, (runs, *column.shape[1:]))
 
-    def put(self, index: int, estimate: Estimate, budget: float) -> None:
+    def put(self, index: int, estimate: Estimate, budget: float, revision: int) -> None:
         for name, column in self.columns.items():
             column[index] = _blank(name, column)
         own = {
             "budget": budget,
+            "revision": revision,
             "ci_low": estimate.interval[0],
             "ci_high": estimate.interval[1],
             "warnings": "\n".join(estimate.warnings),
@@ -84,7 +87,8 @@ class Table:
             self.columns[name][tuple(map(slice, old.shape))] = old
 
     def dataset(self, attrs: Mapping[str, Any]) -> xr.Dataset:
-        variables, sizes = {}, dict[str, int]()
+        variables = {}
+        sizes: dict[str, int] = {}
         for name, column in self.columns.items():
             for dim, size in zip(self._dims.get(name, ()), column.shape[1:], strict=False):
                 sizes[dim] = max(size, sizes.get(dim, 0))
@@ -95,7 +99,9 @@ class Table:
             unnamed = tuple(f"{name}_{axis}" for axis in range(column.ndim - 1))
             variables[name] = xr.Variable(("run", *self._dims.get(name, unnamed)), column.copy())
         runs = xr.Dataset(variables, attrs=dict(attrs))
-        labels = {"input": np.array(self._labels[: sizes.get("input")], dtype=object)}
+        labels = {
+            dim: np.array(names[: sizes[dim]], dtype=object) for dim, names in self._labels.items() if dim in sizes
+        }
         return runs.assign_coords({dim: labels.get(str(dim), np.arange(n)) for dim, n in runs.sizes.items()})
 
 

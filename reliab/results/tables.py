@@ -15,7 +15,8 @@ import xarray as xr
 
 from reliab.errors import InputError, ReliabError
 from reliab.paths import expanded
-from reliab.results.summary import summarize
+from reliab.results.revisions import revisions_in
+from reliab.results.summary import statistics_of, summarize
 from reliab.text import printable
 
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
@@ -37,6 +38,8 @@ _LATEX |= {"λ": r"$\lambda$", "Λ": r"$\Lambda$"}
 
 @dataclass(frozen=True)
 class Comparison:
+    """A comparison is a table of text with a row for each case."""
+
     header: list[str]
     rows: list[list[str]]
     labels: int  # the first columns, which say what each case is
@@ -74,19 +77,17 @@ def _setting(value: Any) -> str:
 
 def comparison(runs: xr.Dataset) -> Comparison:
     runs = along_case(runs)
-    s, labels = {str(name): variable.values for name, variable in summarize(runs).items()}, settings(runs)
+    s = {str(name): variable.values for name, variable in statistics_of(runs).items()}
+    labels = settings(runs)
     one = s["runs"] == 1
-    bounded = one | (s["mean"] == 0)  # where the runs have no scatter to show
+    no_scatter = one | (s["mean"] == 0)
     low, high = (runs[name].values[:, 0] for name in ("ci_low", "ci_high"))
     statuses = [Counter(row[row != "absent"].tolist()) for row in runs["status"].values]
     columns = {
-        # Models tend to crash near failure, so the runs that are left are no fair sample.
-        "pf": [
-            _number(value, ".3e") + " (biased)" * bool(errors and value == value)
-            for value, errors in zip(s["mean"], s["model_errors"], strict=True)
-        ],
+        "pf": [_mean(value, errors) for value, errors in zip(s["mean"], s["model_errors"], strict=True)],
         "95 % interval": [
-            f"{a:.2e} to {b:.2e}" * bool(only and a == a) for a, b, only in zip(low, high, bounded, strict=True)
+            f"{a:.2e} to {b:.2e}" if shown and not math.isnan(a) else ""
+            for a, b, shown in zip(low, high, no_scatter, strict=True)
         ],
         "bias, %": _with_error(100 * s["bias"], 100 * s["standard_error"] / runs["reference"].values, "+.1f", ".1f"),
         "CoV": _with_error(s["cov"], s["cov_error"], ".2g", ".1g"),
@@ -96,10 +97,32 @@ def comparison(runs: xr.Dataset) -> Comparison:
         "efficiency": _with_error(
             np.where(one, np.nan, s["relative_efficiency"]), s["relative_efficiency_error"], ".3g", ".2g"
         ),
+        "revision": _revisions(runs),
         "runs": [", ".join(f"{n} {status}" for status, n in counts.most_common()) for counts in statuses],
     }
-    columns = labels | {f"{name} " * (name in labels) or name: cells for name, cells in columns.items() if any(cells)}
+    # A setting may have a column's name.
+    filled = {f"{name} " if name in labels else name: cells for name, cells in columns.items() if any(cells)}
+    columns = labels | filled
     return Comparison(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], len(labels))
+
+
+def _mean(value: float, model_errors: int) -> str:
+    """Models tend to crash near failure, so the runs that are left are no fair sample."""
+    text = _number(value, ".3e")
+    return f"{text} (biased)" if text and model_errors else text
+
+
+def _revisions(runs: xr.Dataset) -> list[str]:
+    """Each case's, if some method has run in more than one revision."""
+    if "revision" not in runs:
+        return []
+    of_cases = [revisions_in(*rows) for rows in zip(runs["revision"].values, runs["pf"].values, strict=True)]
+    of_methods: dict[str, set[int]] = {}
+    for method, revisions in zip(runs["method"].values.tolist(), of_cases, strict=True):
+        of_methods.setdefault(method, set()).update(revisions)
+    if all(len(revisions) <= 1 for revisions in of_methods.values()):
+        return []
+    return [" and ".join(map(str, revisions)) for revisions in of_cases]
 
 
 def _number(value: float, form: str) -> str:
@@ -110,10 +133,11 @@ def _number(value: float, form: str) -> str:
 
 
 def _with_error(values: Any, errors: Any, form: str, error_form: str) -> list[str]:
-    return [
-        " ± ".join(filter(None, [text := _number(value, form), text and error > 0 and _number(error, error_form)]))
-        for value, error in zip(values, errors, strict=True)
-    ]
+    cells = []
+    for value, error in zip(values, errors, strict=True):
+        text = _number(value, form)
+        cells.append(f"{text} ± {_number(error, error_form)}" if text and 0 < error < math.inf else text)
+    return cells
 
 
 def export(runs: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -142,8 +166,10 @@ def _csv(runs: xr.Dataset) -> str:
         )
 
     runs = along_case(runs)
-    labels, numbers = settings(runs), {"reference": runs["reference"], **summarize(runs).data_vars}
-    table = csv.writer(out := io.StringIO())
+    labels = settings(runs)
+    numbers = {"reference": runs["reference"], **summarize(runs).data_vars}
+    out = io.StringIO()
+    table = csv.writer(out)
     table.writerow([*map(inert, labels), *numbers])
     for row in range(runs.sizes["case"]):
         values = (column.values[row].item() for column in numbers.values())

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from reliab.errors import BadReturn, InputError
-from reliab.problem.model.fingerprint import digest
+from reliab.problem.fingerprint import digest
 
 _CARRIED_BYTES = 4_000_000  # a larger file stays where it is, and needs a shared file system
 _NOT_OF_THE_DECK = re.compile(r"^__pycache__$|^\.git$|\.zarr($|\.)")  # though they may lie in its folder

@@ -11,24 +11,29 @@ from pathlib import Path
 from typing import Any
 
 from reliab.errors import InputError, under
-from reliab.problem.model.fingerprint import digest, in_library
+from reliab.problem.fingerprint import digest, in_library
 from reliab.solvers.deck import File, expand, name_inside
 from reliab.solvers.scripts import scripts_in, with_helpers
-from reliab.solvers.solver import Solver
+from reliab.solvers.settings import SolverSettings
 from reliab.solvers.templates import Template
 from reliab.text import decode
 
 
 @dataclass(frozen=True)
 class Rendered:
+    """This is a job with one point's values filled in."""
+
     files: dict[str, str]
     commands: list[tuple[list[str], str | None]]  # with their stdin
     environment: dict[str, str]
 
 
 class Job:
-    def __init__(self, solver: Solver, names: list[str]) -> None:
-        self._folder, self._cores = Path(solver.folder), solver.cores
+    """A job is the files, commands and environment of a solver's call, before they are filled in."""
+
+    def __init__(self, solver: SolverSettings, names: list[str]) -> None:
+        self._folder = Path(solver.folder)
+        self._cores = solver.cores
         self.files: dict[str, File] = {}
         self._templates: dict[str, Template] = {}
 
@@ -53,7 +58,7 @@ class Job:
         with under("steps" if solver.steps else "command"):
             self._steps = [
                 ([template("the command", word) for word in self._located(step.command)], step.stdin)
-                for step in solver._steps()
+                for step in solver.checked_steps()
             ]
         used = [*self._templates.values(), *self._environment.values(), *(w for s, _ in self._steps for w in s)]
         self.names = set().union(*(part.names for part in used))

@@ -18,14 +18,16 @@ import numpy as np
 from reliab.errors import BadReturn, InputError
 from reliab.numerics.arrays import Array
 from reliab.paths import expanded
-from reliab.problem.model.calls import RUNNING, SURROUNDINGS, CallError, Program
-from reliab.problem.model.fingerprint import digest, fingerprint
-from reliab.problem.transform.inputs import Inputs
+from reliab.problem.fingerprint import digest, fingerprint
+from reliab.problem.inputs import Inputs
+from reliab.problem.model.calls import RUNNING, SURROUNDINGS, CallError
+from reliab.problem.model.function import function_identity
+from reliab.problem.model.routine import Program
 from reliab.solvers import process
 from reliab.solvers.deck import name_inside
 from reliab.solvers.job import Job, Rendered
 from reliab.solvers.outputs import STDERR, STDOUT
-from reliab.solvers.solver import Solver
+from reliab.solvers.settings import SolverSettings
 from reliab.text import decode
 
 _KILLED_RETRIES = 3
@@ -33,16 +35,20 @@ _LOG_LINES = 8
 
 
 class _Killed(CallError):
-    """Ended from outside, by a queue or for want of memory. That says nothing about the structure."""
+    """The solver was ended from outside, by a queue or for want of memory. That says nothing about the structure."""
 
 
 class SolverProgram(Program):
-    def __init__(self, solver: Solver, inputs: Inputs, parameters: Mapping[str, Any]) -> None:
+    """This is a solver, bound to the inputs and parameters that its templates and commands name."""
+
+    def __init__(self, solver: SolverSettings, inputs: Inputs, parameters: Mapping[str, Any], median: Array) -> None:
         if sys.platform == "win32":
             raise InputError("external solvers need Linux or macOS. On Windows, use WSL.")
-        self._solver, self._inputs, self._parameters = solver, inputs, dict(parameters)
-        names = [*inputs.marginals, *parameters]
-        self._job, self._outputs = Job(solver, names), solver._outputs()
+        names = [*inputs.names, *parameters]
+        self._solver = solver
+        self._job = Job(solver, names)
+        self._outputs = solver.checked_outputs()
+        super().__init__(inputs, parameters, self._job.names)
         for name, output in self._outputs.items():
             if name in names:
                 raise InputError("has the name of an input or parameter. Rename it.", ("outputs", name))
@@ -51,17 +57,19 @@ class SolverProgram(Program):
         written = (STDOUT, STDERR, *solver.logs, *(output.file for output in self._outputs.values()))
         for file in {Path(name).as_posix() for name in written} & set(self._job.files):
             raise InputError(f"{file} is copied in and read as an output, so a stale one could pass. Leave it out.")
-        self.cores, self.stochastic = solver.cores, "seed" in self._job.names - set(names)
+        self.cores = solver.cores
+        self.stochastic = "seed" in self._job.names - set(names)
         self.outputs = None if solver.parse else tuple(self._outputs)
-        self.timeout, self.on_timeout = solver.timeout, solver.on_timeout
+        self.timeout = solver.timeout
+        self.on_timeout = solver.on_timeout
         try:
-            self._at_median = self._render(inputs.from_normal(np.zeros((1, inputs.dim)))[0], 0)
+            self._at_median = self._render(median, 0)
         except (BadReturn, CallError) as error:
             raise InputError(str(error)) from None
 
     def _render(self, x: Array, seed: int) -> Rendered:
-        point = {name: value.tolist() for name, value in self._inputs.by_name(x).items()}
-        return self._job.render({"seed": int(seed), **self._parameters, **point})
+        point = {name: x[at].tolist() for name, at in self.reads.items()}
+        return self._job.render({"seed": int(seed), **self.parameters, **point})
 
     def preview(self, x: Array, seed: int) -> dict[str, list[str]]:
         return self._job.preview(self._render(x, seed))
@@ -74,7 +82,7 @@ class SolverProgram(Program):
         # Time-outs, retries, cores and directories change no output, so a study survives a change of them.
         keys = ("environment", "number_width", "error_pattern", "done_pattern", "collapse_pattern", "logs")
         settings = {
-            "steps": [asdict(step) for step in solver._steps()],
+            "steps": [asdict(step) for step in solver.checked_steps()],
             "outputs": {name: asdict(output) for name, output in self._outputs.items()},
             **{key: getattr(solver, key) for key in keys},
         }
@@ -82,8 +90,16 @@ class SolverProgram(Program):
         listed = digest(repr((sorted(self._job.digests()), solver.parse is None)).encode())
         return settings, code | {"list of files": listed}
 
+    def code_identity(self) -> Any:
+        solver = self._solver
+        # These change no output, but they can change whether a call gives one.
+        limits = solver.timeout, solver.on_timeout, solver.retries, solver.cores
+        return self.describe(), solver.folder, solver.parse and function_identity(solver.parse), limits
+
     def at_point(self, x: Array, seed: int) -> Mapping[str, Any]:
-        rendered, retries, kills = self._render(x, seed), self._solver.retries, _KILLED_RETRIES
+        rendered = self._render(x, seed)
+        retries = self._solver.retries
+        kills = _KILLED_RETRIES
         while True:
             directory = self._fresh_directory()
             try:
@@ -121,9 +137,11 @@ class SolverProgram(Program):
             ) from None
 
     def _attempt(self, rendered: Rendered, directory: Path) -> dict[str, Any]:
-        solver, code = self._solver, 0
+        solver = self._solver
+        code = 0
         self._job.write(rendered, directory)
-        deadline, environment = time.monotonic() + (solver.timeout or math.inf), self._job.environment(rendered)
+        deadline = time.monotonic() + (solver.timeout or math.inf)
+        environment = self._job.environment(rendered)
         for command, stdin in rendered.commands:
             program = Path(command[0]).name
             if stdin and not (directory / stdin).exists():
@@ -134,7 +152,8 @@ class SolverProgram(Program):
             if ended is None:
                 advice = ". Raise timeout, or say what it means with on_timeout" if solver.on_timeout == "stop" else ""
                 raise CallError(f"{program} timed out after {solver.timeout:g} s{advice}", "timeout", solver.on_timeout)
-            if code := ended:
+            code = ended
+            if code:
                 break
         # A shell script reports its child's signal as 128 more.
         if -code in (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT) or code in (137, 143):
@@ -144,17 +163,20 @@ class SolverProgram(Program):
 
         def logged(pattern: str | None) -> str | None:
             for name in (STDOUT, STDERR, *solver.logs, *(o.file for o in self._outputs.values())) if pattern else ():
-                if found := re.search(pattern or "", text(name) or "", re.MULTILINE):
+                found = re.search(pattern or "", text(name) or "", re.MULTILINE)
+                if found:
                     return found.group()[:80]
             return None
 
-        if words := logged(solver.collapse_pattern):
+        words = logged(solver.collapse_pattern)
+        if words:
             raise CallError(f"the solver reported {words!r}", "collapse", "failure")
         if code:
             _check_space(directory)
             raise CallError(f"{program} exited with code {code}" if code > 0 else f"{program} died of signal {-code}")
         try:
-            if words := logged(solver.error_pattern):
+            words = logged(solver.error_pattern)
+            if words:
                 raise CallError(f"the solver reported {words!r}")
             if solver.done_pattern and logged(solver.done_pattern) is None:
                 raise CallError(f"the solver never reported {solver.done_pattern!r}")
@@ -203,7 +225,8 @@ def _check_space(directory: Path) -> None:
 def _evidence(directory: Path, logs: tuple[str, ...]) -> str:
     lines = [f"  directory: {directory}"]
     for name in (*logs, STDOUT, STDERR):
-        if (path := directory / name).is_file():
+        path = directory / name
+        if path.is_file():
             with path.open("rb") as file:
                 file.seek(max(0, path.stat().st_size - 8192))
                 last = [line[:200] for line in decode(file.read()).splitlines() if line.strip()][-_LOG_LINES:]

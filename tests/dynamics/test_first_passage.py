@@ -34,7 +34,7 @@ def test_the_choice_of_form(method, form, expected, variables):
     from reliab.engine.case import Case
 
     case = Case(reliab.load_problem("oscillator", form=form), method, 0, None, "stop")
-    assert (case.describe()["model"]["form"], case.space.dim) == (expected, variables)
+    assert (case.describe()["model"]["form"], case.g.transform.dim) == (expected, variables)
 
 
 LOAD = {"intensity": 1, "duration": 4, "step": 0.05}

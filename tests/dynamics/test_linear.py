@@ -55,8 +55,8 @@ def test_two_degrees_of_freedom_against_time_integration():
 
 def test_the_frame_against_time_integration():
     """Eqs. 49-55 as printed, with each load variable as a kick to the filter."""
-    g = reliab.load_problem("frame_case2", parameters={"response": "top_drift"})._quantities["full"]
-    x = g.inputs.from_normal(np.random.default_rng(0).standard_normal((1, g.inputs.dim)))
+    g = reliab.load_problem("frame_case2", parameters={"response": "top_drift"}).parts.quantities["full"]
+    x = g.transform.from_normal(np.random.default_rng(0).standard_normal((1, g.transform.dim)))
     k, m, eta, xi = np.split(x[0], [10, 20, 30])
     c = 2 * eta * np.sqrt(m * k)
 
@@ -71,7 +71,7 @@ def test_the_frame_against_time_integration():
     for t, kick in zip(0.005 * np.arange(4001), xi, strict=True):
         z[21] += (t / 2 if t < 2 else 1 if t < 10 else np.exp(1 - 0.1 * t)) * np.sqrt(0.08 * 0.005) * kick
         z, peak = runge_kutta @ z, max(peak, z[9] - z[8])
-    assert 0.057 - g.compute(x, np.zeros(1)) == pytest.approx(peak, rel=1e-5)
+    assert g.model.call(x, np.zeros(1))["peak"].item() == pytest.approx(peak, rel=1e-5)
 
 
 @pytest.mark.parametrize("filters", [FILTERS, FILTERS[1:], [{"numerator": [2], "denominator": [1]}]])

@@ -1,8 +1,8 @@
 import importlib
+import inspect
 import multiprocessing
 import os
 import random
-import sys
 import threading
 import time
 
@@ -26,7 +26,7 @@ def logged(folder, g, delay=0.0):
     """A model that leaves a line for each call: its process, and whether the method runs there too."""
 
     def model(R, S):
-        frame, whole_run = sys._getframe(), False
+        frame, whole_run = inspect.currentframe(), False
         while frame := frame.f_back:
             whole_run |= frame.f_code.co_name == "finish_runs"
         with (folder / "log").open("a") as log:
@@ -75,8 +75,8 @@ def test_a_slow_model_is_spread_over_the_workers(client, tmp_path):
 
 
 def test_runs_are_interleaved(client, tmp_path):
-    # Each run asks for one point at a time, and the first calls wait for each other.
-    def meet(R, S):
+    # Each run asks for one point at a time, and the first calls wait for each other. The seed keeps them unequal.
+    def meet(R, S, seed):
         (tmp_path / str(os.getpid())).touch()
         deadline = time.monotonic() + 20
         while len(list(tmp_path.iterdir())) < 2:

@@ -37,6 +37,10 @@ def numbers(runs):
     return runs.drop_vars(["seconds", "budget"]).drop_attrs()
 
 
+def calls_made(store):
+    return int((~reliab.load_journal(store).shared).sum())
+
+
 def slow(folder, vectorized=False):
     """A Python model that logs its calls, and is interrupted at the call that `stop` names."""
 
@@ -72,7 +76,9 @@ def test_a_larger_budget_and_more_runs_reuse_the_calls(problem, tmp_path):
     method = CLS(samples=3, checks=False)
     assert reliab.estimate(problem, method, max_calls=15, store="s").status == "budget_exhausted"
     runs = reliab.study(problem, method, runs=2, max_calls=1000, store="s")
-    assert len(calls_in(tmp_path)) == runs.calls.sum()
+    journal = reliab.load_journal("s")
+    assert journal.sizes["call"] == runs.calls.sum()
+    assert len(calls_in(tmp_path)) == len(set(calls_in(tmp_path))) == (~journal.shared).sum()
     xr.testing.assert_identical(numbers(runs), numbers(reliab.study(problem, method, runs=2)))
 
 
@@ -171,9 +177,12 @@ def test_a_full_disk_loses_nothing_that_was_written(problem, tmp_path):
     assert reliab.estimate(problem, MC(samples=20), store="s").calls == len(calls_in(tmp_path)) - 1
 
 
-def test_format_1_opens_and_resumes(tmp_path):
-    shutil.unpack_archive(FIXTURES / "format_1" / "journal.zip", tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_format_opens_and_resumes(tmp_path, version):
+    shutil.unpack_archive(FIXTURES / f"format_{version}" / "journal.zip", tmp_path)
+    as_found = Path("solver.zarr.journal").read_bytes()
     old = reliab.load_journal("solver.zarr")
+    assert Path("solver.zarr.journal").read_bytes() == as_found and not old.shared.any()
     assert old.sizes["call"] == 6 and set(old.status.values) == {"ok", "failed"}
     np.testing.assert_allclose(old.g, (old.R - old.S).where(old.status == "ok"), rtol=1e-5)
     problem = reliab.load_problem(FIXTURES / "format_1" / "solver.yaml")
@@ -200,19 +209,20 @@ def test_kills_of_a_worker_and_the_driver_change_no_number(tmp_path):
         (tmp_path / f"calls.{held}").touch()
     driver = subprocess.Popen([*RUN, *words, "store=s"])
     wait_for(lambda: len(calls_in(tmp_path)) == 9, driver)
-    wait_for(lambda: reliab.load_journal("s").sizes["call"] == 8)
+    wait_for(lambda: calls_made("s") == 8)
     with pytest.raises(InputError, match="another study"):
         reliab.study(problem, **study, store="s")
     (worker,) = [child for child in psutil.Process(driver.pid).children() if child.children()]
     worker.kill()
     wait_for(lambda: len(calls_in(tmp_path)) == 25, driver)
-    wait_for(lambda: reliab.load_journal("s").sizes["call"] == 23)
+    wait_for(lambda: calls_made("s") == 23)
     processes = psutil.Process(driver.pid).children(recursive=True)
     driver.kill()
     driver.wait()
     assert_all_end(processes)
     resumed = reliab.study(problem, **study, store="s")
-    assert resumed.calls.sum() == reliab.load_journal("s").sizes["call"] == len(calls_in(tmp_path)) - 2
+    assert resumed.calls.sum() == reliab.load_journal("s").sizes["call"]
+    assert calls_made("s") == len(calls_in(tmp_path)) - 2
     xr.testing.assert_identical(numbers(resumed), numbers(reliab.study(problem, **study)))
 
 

@@ -12,7 +12,6 @@ from reliab.engine.piece import evaluate
 from reliab.engine.run import Job, Run
 from reliab.methods import CLS, MC
 from reliab.methods.base import Estimate, Method, Request
-from reliab.problem.quantity import Quantity
 
 
 def outcome(run, points):
@@ -48,10 +47,6 @@ def test_a_run_is_restored_from_its_history():
 
 
 def test_other_quantities_share_the_count_and_the_budget():
-    class Components(Quantity):
-        def compute(self, x, seeds):
-            return np.array([[1 / float(x[0, 0] > 0), x[0, 1]]])
-
     @dataclass(frozen=True)
     class Asks(Method):
         def run(self, space, rng):
@@ -60,8 +55,7 @@ def test_other_quantities_share_the_count_and_the_budget():
             parts = yield Request(np.array([[1.0, 2], [-1, 3]]), "components")
             return Estimate(details={"g": g, "parts": parts})
 
-    problem, components = standard("u1 + u2"), Components()
-    components.inputs, problem._quantities["components"] = problem._inputs, components
+    problem = standard({"series": ["a", "u2"]}, model=lambda u1: {"a": 1 / float(u1 > 0)})
     estimate = reliab.estimate(problem, Asks(), on_error="safe")
     assert estimate.details["parts"].tolist() == [[1, 2], [np.inf, np.inf]]
     assert (estimate.calls, estimate.failed_calls) == (5, 1)

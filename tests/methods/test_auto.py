@@ -27,8 +27,10 @@ def test_a_process_knows_its_error_and_finds_the_direction_that_matters():
     second = GaussianProcess(x, y, GaussianProcess(x, y, first))
     errors = [model.predict(fresh)[0] - np.sin(2 * fresh @ way) for model in (first, second)]
     assert errors[1].std() < errors[0].std() / 2 and np.mean(np.abs(errors[1]) < 3 * second.predict(fresh)[1]) > 0.85
-    mean, gradients = second.slopes(fresh)
-    np.testing.assert_allclose((second.slopes(fresh + 1e-4 * way)[0] - mean) / 1e-4, gradients @ way, atol=0.01)
+    mean, gradients = second.mean_and_gradient(fresh)
+    np.testing.assert_allclose(
+        (second.mean_and_gradient(fresh + 1e-4 * way)[0] - mean) / 1e-4, gradients @ way, atol=0.01
+    )
 
 
 def test_the_correction_frees_the_estimate_of_a_confident_wrong_surrogate():
@@ -120,8 +122,8 @@ def test_more_regions_than_a_surrogate_or_a_mixture_holds(budget, monkeypatch):
 def test_a_fallback_that_contradicts_an_earlier_step_is_doubted():
     earlier, lost = reliab.Estimate(1e-3, 0.3, (5e-4, 2e-3)), reliab.Estimate(1e-5, 0.1, (8e-6, 1.2e-5))
     fallback = Fallback(Space(2), 0.1, np.random.default_rng(0), [], [earlier])
-    assert fallback._compared(lost).status == "not_converged" and fallback._compared(lost).interval[1] == 2e-3
-    assert fallback._compared(earlier).status == "ok"
+    assert fallback.compared(lost).status == "not_converged" and fallback.compared(lost).interval[1] == 2e-3
+    assert fallback.compared(earlier).status == "ok"
 
 
 @pytest.mark.parametrize("budget", [20, 35, 50])
@@ -139,3 +141,9 @@ def test_active_kriging_reads_a_plateau_at_zero_as_censored():
     estimates = repeat(standard("max(0, 3 - u1 + 0.1 * u2^2)"), AK(), 8)
     assert_unbiased(estimates, 1.0436e-3)
     assert all(estimate.status == "ok" and estimate.calls < 80 for estimate in estimates)
+
+
+def test_ak_keeps_to_the_calls_that_the_docs_state():
+    width = 8
+    estimate = reliab.estimate(standard("3 - u1 + sin(40 * u2)"), reliab.methods.AK(samples=1000, width=width))
+    assert estimate.status == "not_converged" and 300 <= estimate.calls <= 299 + 40 * width

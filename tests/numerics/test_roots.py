@@ -72,7 +72,7 @@ def test_a_fit_moves_to_a_parabolas_root(root, bend):
 def test_a_fit_averages_noise_and_says_how_much():
     rng, noise, lines = np.random.default_rng(0), 0.1, [new_line() for _ in range(2000)]
     drive(lockstep(fit(line, 3, 12, 5, 2, noise) for line in lines), lambda t: 3.2 - t + noise * rng.normal())
-    roots = np.array([(line.roots[0].t, line.roots[0].blur) for line in lines])
+    roots = np.array([(line.roots[0].t, line.roots[0].noise_variance) for line in lines])
     assert roots[:, 0].std() < 0.75 * noise
     assert roots[:, 0].var() + roots[:, 1].mean() == pytest.approx(noise**2, rel=0.12)
 

@@ -5,7 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from reliab.problem.model.fingerprint import fingerprint
+import reliab
+from reliab.problem.fingerprint import fingerprint
 
 SOURCE = """
 import functools, threading
@@ -76,7 +77,7 @@ def test_comments_and_the_random_state_do_not_show():
 
 
 def test_it_is_the_same_in_every_process():
-    script = SOURCE + "from reliab.problem.model.fingerprint import fingerprint; print(sorted(fingerprint(g).items()))"
+    script = SOURCE + "from reliab.problem.fingerprint import fingerprint; print(sorted(fingerprint(g).items()))"
     first, second = (
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
         for seed in "12"
@@ -91,3 +92,8 @@ def test_a_module_imported_as_the_function_runs(tmp_path, monkeypatch):
         (tmp_path / "late_helper.py").write_text(f"LIMIT = {limit}")
         found.append(of("def g(x):\n    import late_helper\n    return late_helper.LIMIT - x"))
     assert found[0].keys() == found[1].keys() and found[0] != found[1]
+
+
+def test_a_distribution_that_a_model_refers_to_has_the_digest_that_stores_hold():
+    load = reliab.Normal(mean=0, std=1)
+    assert fingerprint(lambda u: load.from_normal(u))["function.load"] == "a7248eeb45eb1ce2/65227c96d82d227b"

@@ -36,7 +36,7 @@ def test_native_parameters_in_both_tails(marginal, twin):
     u = TAILS[TAILS <= 5] if isinstance(marginal, Uniform) else TAILS  # further up, x rounds to the bound
     x = marginal.from_normal(u)
     np.testing.assert_allclose(np.where(u > 0, twin.sf(x), twin.cdf(x)), Q(np.abs(u)), rtol=1e-7)
-    np.testing.assert_allclose(marginal._to_normal(x), u, atol=1e-8)
+    np.testing.assert_allclose(marginal.uncut_to_normal(x), u, atol=1e-8)
 
 
 @pytest.mark.parametrize(

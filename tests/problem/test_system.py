@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from problems import Q, standard
+from problems import Q, assert_unbiased, expectation, repeat, standard
 from scipy import stats
 
 import reliab
-from reliab import InputError
+from reliab import InputError, Normal
 from reliab.numerics.polyhedra import Polyhedron, union
 from reliab.problem.limit_states.system import System
 
@@ -12,8 +12,11 @@ NESTED = {"parallel": [{"series": ["2 - u1", "2.5 - u2"]}, "1.5 - u3"]}
 
 
 def test_cut_sets_are_minimal():
-    assert System(NESTED).cut_sets() == ((0, 2), (1, 2))
-    assert System({"series": ["a", {"parallel": ["a", "b"]}, {"parallel": ["b", "c"]}]}).cut_sets() == ((0,), (1, 2))
+    assert System(NESTED).cut_sets([1, 1, 1], 1000) == ((0, 2), (1, 2))
+    overlapping = System({"series": ["a", {"parallel": ["a", "b"]}, {"parallel": ["b", "c"]}]})
+    assert overlapping.cut_sets([1, 1, 1], 1000) == ((0,), (1, 2))
+    assert overlapping.cut_sets([1, 2, 1], 1000) == ((0,), (1, 2, 3))
+    assert System(NESTED).cut_sets([2, 1, 2], 1000) == ((0, 3, 4), (1, 3, 4), (2, 3, 4))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -68,6 +71,50 @@ def test_all_components_come_from_one_call(tmp_path):
     estimate = reliab.estimate(reliab.load_problem(tmp_path / "m.yaml"), "form")
     assert estimate.pf == pytest.approx(Q(2) * (Q(2) + Q(3)), rel=0.005)
     assert estimate.calls == len((tmp_path / "m.py.log").read_text())
+
+
+def sections(u):
+    """Each section has its own strength, and all have one load."""
+    return {"stress": 0.6 * u[..., :1] + 0.8 * u[..., 1:]}
+
+
+def weakest_of(count, beta):
+    return expectation(lambda load: -np.expm1(count * np.log1p(-Q((beta - 0.6 * load) / 0.8))))
+
+
+@pytest.mark.parametrize("method", ["form", "subset", "importance", "auto"])
+@pytest.mark.parametrize("kind", ["series", "parallel"])
+def test_a_vector_stands_for_its_elements(method, kind):
+    limit, more = (3, ["4 - u[0]"]) if kind == "series" else (1, [])
+    inputs = {"u": Normal(mean=0, std=1, size=4)}
+    vector = reliab.Problem(inputs, {kind: [f"{limit} - stress", *more]}, model=sections)
+    spelt = [f"{limit} - stress[{i}]" for i in range(3)] + more
+    first, second = (
+        reliab.estimate(p, method) for p in (vector, reliab.Problem(inputs, {kind: spelt}, model=sections))
+    )
+    assert first.status == "ok" and (first.pf, first.calls) == (second.pf, second.calls)
+
+
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_hundreds_of_members_of_which_none_stands_out(method):
+    angles = np.arange(200) * 2 * np.pi / 200
+    parameters = {"c": np.cos(angles), "s": np.sin(angles)}
+    problem = standard({"series": ["4 - c * u1 - s * u2"]}, parameters=parameters)
+    estimate = reliab.estimate(problem, method)
+    assert estimate.pf == pytest.approx(np.exp(-8), rel=0.01)  # all but the outside of a circle
+    assert len(estimate.details["design_point_beta"]) == 200
+
+
+def test_hundreds_of_outputs_as_members():
+    problem = reliab.Problem(
+        {"u": Normal(mean=0, std=1, size=301)}, {"series": ["4 - stress"]}, model=sections, vectorized=True
+    )
+    assert_unbiased(repeat(problem, "subset", 10), weakest_of(300, 4))
+
+
+def test_a_vector_with_too_many_cut_sets_is_searched_as_one_g():
+    problem = standard({"series": ["3 + margins - u1"]}, parameters={"margins": np.arange(1500) / 100})
+    assert reliab.estimate(problem, "form").pf == pytest.approx(Q(3), rel=0.005)
 
 
 @pytest.mark.parametrize(

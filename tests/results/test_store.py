@@ -16,6 +16,7 @@ from scipy.sparse.linalg import spsolve
 
 import reliab
 from reliab import InputError
+from reliab.cli.main import main
 from reliab.methods import CLS, MC
 from reliab.results import atomic, store
 
@@ -231,8 +232,8 @@ WRITER = """
 import sys, reliab
 from reliab.results import atomic, recorder
 if sys.argv[2] == "renames":
-    atomic._exchange = lambda *folders: False
-recorder.Recorder.save_if_due = recorder.Recorder._save  # so that a kill falls in a write
+    atomic.exchange = lambda *folders: False
+recorder.Recorder.save_if_due = recorder.Recorder.save  # so that a kill falls in a write
 reliab.study(reliab.load_problem("convex"), "ls", runs=500, store=sys.argv[1])
 """
 
@@ -276,6 +277,27 @@ def test_format_1_still_opens(tmp_path):
     for name in ("beam", "sway"):
         problem = reliab.load_problem(FIXTURES / "format_1" / f"{name}.yaml")
         assert reliab.estimate(problem, "cls").pf == pytest.approx(problem.reference, rel=0.3)
+
+
+def test_runs_of_two_revisions_are_never_pooled_without_a_word(tmp_path, monkeypatch, caplog, capsys):
+    shutil.unpack_archive(FIXTURES / "format_1" / "store.zip", tmp_path)
+    path, model = tmp_path / "convex.zarr", FIXTURES / "format_1" / "convex.yaml"
+    old = reliab.load(path)
+    assert old.revision.values.tolist() == [1, 1] and reliab.summarize(old).revisions == 1
+
+    monkeypatch.setattr(CLS, "revision", 2)
+    runs = reliab.study(reliab.load_problem(model), CLS(samples=10), runs=3, store=path)
+    assert xr.open_zarr(path).revision.values.tolist() == [1, 1, 2] and (runs.pf[:2] == old.pf).all()
+    assert "has runs by revision 1 of cls, which is now at revision 2" in caplog.text
+    with pytest.warns(UserWarning, match="different revisions"):
+        assert reliab.summarize(runs).revisions == 2
+    assert reliab.summarize(runs.isel(run=runs.revision == 1))["mean"] == old.pf.mean()
+    reliab.export(runs, tmp_path / "table.md")
+    assert "| 1 and 2 |" in (tmp_path / "table.md").read_text()
+    assert main([f"model={model}", "method=cls", "method.samples=10", "runs=3", f"store={path}"]) == 0
+    assert "2 by revision 1, 1 by revision 2" in capsys.readouterr().err
+    assert main(["report", str(path), "-o", str(tmp_path / "page.html")]) == 0
+    assert "2 by revision 1, 1 by revision 2" in (tmp_path / "page.html").read_text()
 
 
 def test_a_later_format_is_refused(path):

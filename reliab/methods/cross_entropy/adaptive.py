@@ -44,7 +44,7 @@ _SETTLED_WEIGHT_COV = 1.5  # and after that
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveImportance(Method):
-    """Pre-samples for failing points, centres a density on them, and fits it anew after each batch.
+    """This method pre-samples for failing points, centres a density on them, and fits it anew after each batch.
 
     Args:
         samples: In the estimate; with `target_cov`, the most. Default 1,000.
@@ -74,7 +74,7 @@ class AdaptiveImportance(Method):
             stage += 1
 
         terms = Terms(sampler.draw, space.dim, max_batch=sampler.batch)
-        estimate = yield from terms.complete(self.samples or terms.usual, self.target_cov, self.samples)
+        estimate = yield from terms.complete(self.samples or terms.default_samples, self.target_cov, self.samples)
         if stage == _MAX_STAGES:
             estimate = estimate.not_converged("The density did not settle on the failure region. Use subset or sis.")
         elif self.checks:

@@ -35,7 +35,7 @@ _FIRST_GAMMA_MARGIN = 10  # e-folds below 1 / |log p|, where p^gamma is as good 
 
 @dataclass(frozen=True, kw_only=True)
 class CEIS(Fitting):
-    """Fits a density of the structure's parameters to Rice's approximation, and samples the load by Au and Beck.
+    """CEIS fits a density of the structure's inputs to Rice's approximation, and samples the load by Au and Beck.
 
     Args:
         samples: In each level, and without `target_cov` in the estimate.

@@ -23,11 +23,11 @@ from reliab.methods.cross_entropy.smoothing import (
 )
 from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Density, Gaussian
-from reliab.numerics.estimation.budget import evaluate_within_budget
 from reliab.numerics.estimation.importance import HISTORY, Terms, failure_terms, mean_of
 from reliab.numerics.estimation.missed_regions import cross_checked
 from reliab.numerics.intervals import exact_interval
 from reliab.numerics.mixtures import Fit
+from reliab.numerics.steps import evaluate_within_budget
 from reliab.numerics.weights import effective_size
 from reliab.validation import Count, Positive
 
@@ -100,7 +100,7 @@ class _History:
 
 @dataclass(frozen=True, kw_only=True)
 class ICE(Fitting):
-    """Moves a sampling density towards failure, level by level, and estimates pf from the last one.
+    """ICE moves a sampling density towards failure, level by level, and estimates pf from the last one.
 
     Args:
         samples: In each level. By default 25 a variable, from 1,000 to 5,000.
@@ -189,16 +189,18 @@ class ICE(Fitting):
         terms = Terms(partial(failure_terms, last.proposal.density, rng=rng), dim)
         terms.take(Failing(last.u, last.log_terms))
         target_cov = None if warning else self.target_cov
-        estimate = yield from terms.complete(samples, target_cov, self._most_samples())
+        estimate = yield from terms.complete(samples, target_cov, self.max_samples())
         if last.proposal.level == 1:  # crude Monte Carlo
-            estimate = replace(estimate, interval=exact_interval(np.isfinite(terms.log).sum(), len(terms.log)))
+            estimate = replace(
+                estimate, interval=exact_interval(np.isfinite(terms.log_terms).sum(), len(terms.log_terms))
+            )
         if warning:
             return estimate.not_converged(warning)
         if self.checks:
             estimate = yield from cross_checked(estimate, last.u[last.g <= 0], rng)
         return estimate
 
-    def _most_samples(self) -> int | None:
+    def max_samples(self) -> int | None:
         """The most samples that a target may take. None leaves it to `Terms`."""
         return None
 

@@ -27,10 +27,9 @@ from reliab.numerics.arrays import Array
 from reliab.numerics.chains import ConditionalSampling
 from reliab.numerics.densities import Density
 from reliab.numerics.estimation.ancestry import from_families, shared_ancestor_probability
-from reliab.numerics.estimation.budget import evaluate_within_budget
 from reliab.numerics.estimation.missed_regions import cross_checked
 from reliab.numerics.intervals import exact_interval
-from reliab.numerics.steps import Steps, relayed
+from reliab.numerics.steps import Steps, evaluate_within_budget, relayed
 from reliab.numerics.weights import effective_size, log_mean, normalised, resample
 from reliab.validation import Count
 
@@ -108,7 +107,7 @@ class _CrossFittedProposal:
 
 @dataclass(frozen=True, kw_only=True)
 class SIS(Fitting):
-    """Carries a population of samples into the failure domain, through ever sharper smoothings of it.
+    """SIS carries a population of samples into the failure domain, through ever sharper smoothings of it.
 
     Args:
         samples: In each level.

@@ -16,7 +16,7 @@ from reliab.methods.design_points.findings import Findings
 from reliab.numerics.estimation.importance import HISTORY, Terms
 from reliab.validation import Positive, Several
 
-DIMS = {"design_point_u": ("point", "input"), "design_point_beta": ("point",)}
+DIMS = {"design_point_u": ("point", "normal"), "design_point_beta": ("point",)}
 
 # Samples that ignore curvature are distrusted if it foretells a CoV that is large, and well above their own.
 _LARGE_COV = 0.3
@@ -86,9 +86,11 @@ class Sampler(FromDesignPoints):
                 return described(not_found(findings), findings)
 
         terms = self.terms(findings, space, rng)
-        estimate = yield from terms.complete(self.samples or terms.usual, self.target_cov, self.samples)
+        estimate = yield from terms.complete(self.samples or terms.default_samples, self.target_cov, self.samples)
         if estimate.status == "ok":
-            warning = findings.warning or terms.doubt or self.density_warning(findings, estimate, len(terms.log))
+            warning = (
+                findings.warning or terms.warning or self.density_warning(findings, estimate, len(terms.log_terms))
+            )
             if warning:
                 estimate = estimate.not_converged(warning)
         return described(estimate, findings)

@@ -10,7 +10,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Space
+from reliab.errors import CannotAnswer
+from reliab.methods.base import Asking, BudgetExhausted, CallFailed, Estimate, Space, Transform
 from reliab.methods.design_points import second_order
 from reliab.methods.design_points.base import DIMS, FromDesignPoints, described, not_found
 from reliab.methods.design_points.finder import Curvatures, Finder, SearchOptions
@@ -22,6 +23,7 @@ from reliab.numerics.arrays import Array
 from reliab.numerics.polyhedra import Polyhedron, union
 
 _MAIN_SHARE = 0.01  # of pf; a design point with less is neither corrected nor judged
+_MOST_UNCORRECTED = 0.25  # of pf, at such points together; more gets a warning
 
 # Errors of log pf
 _NOTABLE_ERROR = math.log(1.5)  # gets a warning
@@ -122,7 +124,13 @@ class SORM(FORM):
         if findings.noise > _LOUDEST_FOR_CURVATURE:
             return estimate.not_converged("g is too noisy or too coarse for its curvatures. Use importance.")
 
-        log_factor = yield from self._probed_log_factor(findings, surface, _main_points(findings, form)[0])
+        main = _main_points(findings, form)
+        left_out = [point not in main for point in findings.points] @ form.details["design_point_share"]
+        if left_out > _MOST_UNCORRECTED:
+            estimate = estimate.with_warning(
+                f"{left_out:.0%} of pf lies at minor design points, which are not corrected. Use sorm_update."
+            )
+        log_factor = yield from self._probed_log_factor(findings, surface, main[0])
         checked_pf = _corrected(form, findings, lambda point: math.exp(log_factor) * second_order.sampled_factor(point))
         error = abs(math.log(checked_pf / estimate.pf))
         return _judged(estimate, error, "The formula or its paraboloid fits poorly", "sorm_update")
@@ -152,14 +160,23 @@ def _first_order(findings: Findings, surface: Surface, space: Space) -> Estimate
         # Where the origin fails, the regions are the safe domain.
         estimate = Estimate(-math.expm1(log_p) if findings.origin_fails else math.exp(log_p))
         main_count = int(np.sum(shares > _MAIN_SHARE))
-        if space.physical:
+        estimate = estimate.with_details(design_point_share=shares)
+        if space.transform:
             beta = -float(ndtri_exp(log_p))
             influences = findings.sign * means * np.exp(log_shares - normal.log_pdf(beta))[:, None]
-            details = space.physical.interpret(np.array([point.u for point in points]), influences)
-            estimate = estimate.with_details(**details, design_point_share=shares)
+            estimate = _interpreted(estimate, np.array([point.u for point in points]), influences, space.transform)
     for warning in _objections(findings):
         estimate = estimate.not_converged(warning)
     return described(estimate, findings, _remarks(findings, surface, space, main_count))
+
+
+def _interpreted(estimate: Estimate, u: Array, influences: Array, transform: Transform) -> Estimate:
+    """With the design points in the inputs' units, and the sensitivities if the transform has any."""
+    estimate = estimate.with_details(design_point=transform.from_normal(u))
+    try:
+        return estimate.with_details(**transform.design_point_sensitivities(u, influences))
+    except CannotAnswer as reason:
+        return estimate.with_warning(f"There are no sensitivities: {reason}")
 
 
 def _cut_set_regions(points: list[DesignPoint], surface: Surface) -> list[Polyhedron]:
@@ -182,7 +199,8 @@ def _cut_set_regions(points: list[DesignPoint], surface: Surface) -> list[Polyhe
 
 def _main_points(findings: Findings, estimate: Estimate) -> list[DesignPoint]:
     shares = estimate.details.get("design_point_share", np.ones(len(findings.points)))
-    return [point for point, share in zip(findings.points, shares, strict=True) if share > _MAIN_SHARE]
+    main = [point for point, share in zip(findings.points, shares, strict=True) if share > _MAIN_SHARE]
+    return main or findings.points  # in a system of hundreds of like members, none stands out
 
 
 def _corrected(form: Estimate, findings: Findings, factor: Callable[[DesignPoint], float]) -> float:
@@ -243,8 +261,9 @@ def _remarks(findings: Findings, surface: Surface, space: Space, main_count: int
     if findings.bounded:
         remarks.append("The failure region ends soon behind the design point, so pf is too high. Use importance.")
     flat = ~np.vstack([point.faces.normals for point in findings.points]).any(axis=0)
-    if flat.any() and space.physical:
-        names = [space.physical.labels[column] for column in np.flatnonzero(flat)]
+    if flat.any() and space.transform:
+        labels = space.transform.normal_labels
+        names = [labels[column] for column in np.flatnonzero(flat)]
         if len(names) > _MOST_NAMED_INPUTS:
             names = [*names[:_MOST_NAMED_INPUTS], "..."]
         remarks.append(

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from reliab.errors import InputError
-from reliab.methods.base import Estimate, Failing, PhysicalSpace, Space
+from reliab.errors import CannotAnswer, InputError
+from reliab.methods.base import Estimate, Failing, InputDensity, Space
 from reliab.methods.design_points.base import Sampler
 from reliab.methods.design_points.densities import around, strata
 from reliab.methods.design_points.findings import Findings
@@ -40,8 +40,11 @@ class Importance(Sampler):
 
     def check(self, space: Space) -> None:
         super().check(space)
-        if self.space == "physical" and not (space.physical and space.physical.has_density):
-            raise InputError("a censored input has no density in physical space. Use standard.", ("space",))
+        if self.space == "physical" and space.transform:
+            try:
+                space.transform.density()
+            except CannotAnswer as reason:
+                raise InputError(f"{reason} Use standard.", ("space",)) from None
         if self.covariance_factor <= _LEAST_COVARIANCE_FACTOR:
             raise InputError("must be above 0.5, or the weights have no variance to report.", ("covariance_factor",))
 
@@ -57,16 +60,17 @@ class Importance(Sampler):
             return _crude(space, rng)
         points, shares = strata(findings.points)
         centres = np.array([point.u for point in points])
-        if self.space == "physical" and space.physical:
-            centres = np.linalg.solve(space.physical.spread, space.physical.from_normal(centres).T).T
-            return Terms(partial(_physical_terms, self._density(centres, shares), space.physical, rng=rng), space.dim)
+        if self.space == "physical" and space.transform:
+            physical = space.transform.density()
+            centres = np.linalg.solve(physical.spread, space.transform.from_normal(centres).T).T
+            return Terms(partial(_physical_terms, self._density(centres, shares), physical, rng=rng), space.dim)
         return Terms(partial(failure_terms, self._density(centres, shares), rng=rng), space.dim)  # Eq. 3
 
     def _density(self, centres: Array, shares: Array) -> Density:
         return Mixture([Sphere(centre, self.covariance_factor) for centre in centres], shares)
 
 
-def _physical_terms(density: Density, physical: PhysicalSpace, count: int, rng: np.random.Generator) -> Drawing:
+def _physical_terms(density: Density, physical: InputDensity, count: int, rng: np.random.Generator) -> Drawing:
     """Eq. 3 in physical space. `density` is of v, with x = spread @ v. A point outside the support costs no call."""
     v = density.sample(count, rng)
     u, log_slopes = physical.to_normal(v @ physical.spread.T)

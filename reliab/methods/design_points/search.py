@@ -133,8 +133,12 @@ def converge(
             move = u - previous.u
             if length(move) > _LEAST_MOVE_ERRORS * step_error:
                 inverse_hessian = _bfgs_update(inverse_hessian, move, previous.gradient_change(u, gradients))
-        step = hlrf_step(u, planes, inverse_hessian)
         plain_step = hlrf_step(u, planes)
+        try:
+            step = hlrf_step(u, planes, inverse_hessian)
+        except np.linalg.LinAlgError:  # rounding has left the matrix indefinite
+            step = plain_step
+            inverse_hessian = None
 
         tolerance = min(_TOLERANCE + _TOLERATED_ERRORS * step_error, _LOOSEST_TOLERANCE)
         if step.length < tolerance and plain_step.length < _PLAIN_STEP_TOLERANCES * tolerance:

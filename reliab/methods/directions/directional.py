@@ -24,8 +24,8 @@ from reliab.numerics.roots import explore, refine
 from reliab.numerics.steps import Steps
 from reliab.numerics.weights import log_mean
 
-_USUAL_RAYS = 200
-_RAYS_PER_LOOK = 50  # between tests of a target
+_DEFAULT_RAYS = 200
+_RAYS_PER_CHECK = 50  # between tests of a target
 _UNIFORM_SHARE = 0.1  # of the directions, that ignore the design points
 
 # Rays are searched out to the radius beyond which the probability is only a `tail`.
@@ -64,9 +64,9 @@ class Directional(Sampler):
         return self.directions == "importance"
 
     def terms(self, findings: Findings, space: Space, rng: np.random.Generator) -> Terms:
-        terms = Terms(_Rays(findings, rng).draw, space.dim, usual=_USUAL_RAYS, look=_RAYS_PER_LOOK)
+        terms = Terms(_Rays(findings, rng).draw, space.dim, default_samples=_DEFAULT_RAYS, check_every=_RAYS_PER_CHECK)
         if space.noisy:
-            terms.doubt = "The model takes a seed, and noise in g biases the roots. Use importance."
+            terms.warning = "The model takes a seed, and noise in g biases the roots. Use importance."
         return terms
 
 

@@ -17,10 +17,10 @@ from reliab.methods.base import FAILING, Asking, BudgetExhausted, Estimate, Fail
 from reliab.numerics.arrays import Array
 from reliab.numerics.chains import ConditionalSampling, ModifiedMetropolis
 from reliab.numerics.estimation.ancestry import from_families
-from reliab.numerics.estimation.budget import evaluate_within_budget
 from reliab.numerics.estimation.levels import Level, SubsetLevels, not_reached
 from reliab.numerics.estimation.missed_regions import cross_checked
 from reliab.numerics.intervals import exact_interval
+from reliab.numerics.steps import evaluate_within_budget
 from reliab.validation import Count, Several
 
 _MIN_CHAINS = 5  # the error comes from the scatter between them
@@ -30,7 +30,7 @@ _CURVE = 10 ** -np.arange(0, 8, 0.1)  # the shares of a level at which the excee
 
 @dataclass(frozen=True, kw_only=True)
 class Subset(Method):
-    """Reaches failure through nested levels, each sampled by Markov chains from the best of the one before.
+    """Subset simulation reaches failure through nested levels, each sampled by chains from the best of the last.
 
     Args:
         samples: In each level.

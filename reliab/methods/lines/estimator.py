@@ -16,13 +16,13 @@ _MIN_EFFECTIVE_LINES = 2 - 1e-9  # a variance takes two, less rounding
 _MAX_DISTANCE = 40  # standard deviations along a line; the normal density is 0 there in double precision
 
 
-def log_probabilities(lines: list[Line], blur: float = 0.0) -> Array:
+def log_probabilities(lines: list[Line], noise_variance: float = 0.0) -> Array:
     """Each line's log probability of failure: Phi(-d) of Eq. 5, extended to any number of roots.
 
-    Noise of variance `blur` in the roots acts like a wider normal distribution along the line.
+    Noise of variance `noise_variance` in the roots acts like a wider normal distribution along the line.
     """
     owner, low, high = _failing_intervals(lines).T
-    std = math.sqrt(1 + blur)
+    std = math.sqrt(1 + noise_variance)
     log_p = np.full(len(lines), -np.inf)
     np.logaddexp.at(log_p, owner.astype(int), normal.log_between(low / std, high / std))
     return log_p
@@ -52,15 +52,15 @@ def combine(lines: list[Line], log_weights: Array) -> tuple[Estimate, Array]:
         return Estimate(0.0, math.inf, exact_interval(0, len(lines)), "no_failure_found", (warning,)), np.exp(log_p)
 
     # What the search may have got wrong does not average out, and is all the error there is on a plane.
-    roots = [(i, root.t, root.error, root.blur) for i, line in enumerate(lines) for root in line.roots]
-    owner, t, root_error, blur = np.array(roots).reshape(-1, 4).T
+    roots = [(i, root.t, root.error, root.noise_variance) for i, line in enumerate(lines) for root in line.roots]
+    owner, t, root_error, noise_variance = np.array(roots).reshape(-1, 4).T
     sensitivity = np.exp(log_weights[owner.astype(int)] + normal.log_pdf(t) - log_pf)  # d log(pf) / d root
     search_error = float(sensitivity @ root_error)
-    if blur @ sensitivity > 0:
+    if noise_variance @ sensitivity > 0:
         # A fit averages noise away, but noise is part of g and adds to the probability.
         share = sensitivity / sensitivity.sum()
         log_pf_without_noise = log_pf
-        log_p = log_probabilities(lines, float(share @ blur))
+        log_p = log_probabilities(lines, float(share @ noise_variance))
         log_pf = logsumexp(log_weights + log_p)
         noise_error = (log_pf - log_pf_without_noise) * math.sqrt(2 * share @ share)
         search_error = math.hypot(search_error, noise_error)

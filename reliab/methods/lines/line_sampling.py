@@ -76,7 +76,7 @@ class LS(Method):
     adaptive: ClassVar[bool] = False
     few_variables = True
     dims = {  # noqa: RUF012
-        "directions": ("direction", "input"),
+        "directions": ("direction", "normal"),
         "direction_distance": ("direction",),
         "direction_lines": ("direction",),
         "direction_weight": ("direction",),

@@ -17,7 +17,7 @@ from reliab.methods.design_points.findings import Findings
 from reliab.methods.design_points.point import DesignPoint
 from reliab.methods.lines.checks import find_further_roots
 from reliab.methods.lines.estimator import failing_points, log_probabilities
-from reliab.methods.lines.search import Search
+from reliab.methods.lines.search import MAX_NOISE, Search
 from reliab.numerics.arrays import Array
 from reliab.numerics.estimation.importance import Drawing, Terms
 from reliab.numerics.line import Line
@@ -26,9 +26,8 @@ from reliab.numerics.normal import reach
 from reliab.numerics.polyhedra import Polyhedron
 from reliab.numerics.steps import Steps
 
-_LOUDEST = 0.07  # noise, as a distance, whose own probability the roots may ignore
-_USUAL_LINES = 100
-_LINES_PER_LOOK = 30  # between tests of a target
+_DEFAULT_LINES = 100
+_LINES_PER_CHECK = 30  # between tests of a target
 _TIE_BREAK = 1e-9  # of two design points with the same plane, only one counts
 
 
@@ -46,9 +45,9 @@ class FORMUpdate(Sampler):
 
     def terms(self, findings: Findings, space: Space, rng: np.random.Generator) -> Terms:
         lines = _Lines(findings, self.curved, self.checks, rng)
-        terms = Terms(lines.draw, space.dim, usual=_USUAL_LINES, look=_LINES_PER_LOOK)
-        if space.noisy and findings.noise > _LOUDEST:
-            terms.doubt = "g is too noisy for a line search, so pf may be too low. Use importance, or cls."
+        terms = Terms(lines.draw, space.dim, default_samples=_DEFAULT_LINES, check_every=_LINES_PER_CHECK)
+        if space.noisy and findings.noise > MAX_NOISE:
+            terms.warning = "g is too noisy for a line search, so pf may be too low. Use importance, or cls."
         return terms
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reliab.methods.base import Asking, Estimate, Failing, Method, Space, Status
-from reliab.numerics.estimation.budget import evaluate_within_budget
 from reliab.numerics.intervals import exact_interval
+from reliab.numerics.steps import evaluate_within_budget
 from reliab.validation import Count, Positive
 
 _DEFAULT_SAMPLES = 10**5
@@ -23,7 +23,7 @@ _MARKS = np.unique(np.round(10 ** np.arange(1, 15, 0.1)).astype(np.int64))  # wh
 
 @dataclass(frozen=True, kw_only=True)
 class MC(Method):
-    """Counts the failures among independent samples.
+    """Crude Monte Carlo counts the failures among independent samples.
 
     Args:
         samples: How many; with `target_cov`, the most. Default 1e5, and 1e8 with `target_cov`.

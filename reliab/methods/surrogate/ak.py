@@ -20,13 +20,14 @@ from reliab.numerics.gaussian_process import GaussianProcess
 from reliab.validation import Count, Positive
 
 _SURE = 2.0  # U = |mean| / std
-_MOST_CALLS, _MOST_VARIABLES, _MOST_NUMBERS = 300, 30, 2**21
+_LAST_ROUND_BEFORE = 300  # calls; the round that has begun by then still runs to its end, of up to 40 batches
+_MOST_VARIABLES, _MOST_NUMBERS = 30, 2**21
 _SHORTLIST = 1500
 
 
 @dataclass(frozen=True, kw_only=True)
 class AK(Method):
-    """Classifies a population by a Gaussian process, and calls the model where that is least sure of the sign.
+    """AK classifies a population by a Gaussian process, and calls the model where that is least sure of the sign.
 
     Args:
         samples: The population at first. It doubles until `target_cov` is met.
@@ -70,14 +71,14 @@ class AK(Method):
                 ):
                     points = np.vstack([points, density.sample(len(points), rng)])
                     continue
-                if len(rows) == 0 or len(g) >= _MOST_CALLS:
+                if len(rows) == 0 or len(g) >= _LAST_ROUND_BEFORE:
                     break
                 for _ in range(3 + len(g) // 8):  # among the least sure alone, which is quicker
                     sureness = np.abs(np.divide(*process.predict(points[rows], locally=False)))
                     if not (sureness < _SURE).any():
                         break
                     least = np.argsort(sureness)[: 1 if self.width == 1 else 10 * self.width]
-                    chosen = least[process.most_telling(points[rows[least]], self.width)]
+                    chosen = least[process.variance_reduction_batch(points[rows[least]], self.width)]
                     u, g = np.vstack([u, points[rows[chosen]]]), np.append(g, (yield points[rows[chosen]]))
                     process, rows = _fit(u, g / size, process, retune=False), np.delete(rows, chosen)
         return self._judged(estimate, points, score, log_weights)

@@ -14,6 +14,8 @@ _MOST_FEATURES = 12
 
 
 class Anchored(Guide):
+    """This surrogate is the design points' paraboloids, with a Gaussian process of their error."""
+
     name = "the design points' paraboloids"
     lessons = 60
 

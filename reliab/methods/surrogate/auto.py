@@ -27,7 +27,7 @@ _SEARCH = SearchOptions(far_probes=True, smooth_only=True, max_iterations=8, sam
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
-    """Learns a surrogate of g, corrects it with true calls, and turns to a general method where that does not help.
+    """This method corrects a surrogate of g with true calls, and turns to a general method where that does not help.
 
     Args:
         target_cov: Stop once the coefficient of variation is this small.
@@ -50,6 +50,8 @@ class Auto(Method):
 
 
 class _Run:
+    """This is the state of one run of `auto`."""
+
     def __init__(self, settings: Auto, space: Space, rng: np.random.Generator) -> None:
         self.settings, self.space, self.rng = settings, space, rng
         self.story: list[str] = []
@@ -117,7 +119,7 @@ class _Run:
         account = "; ".join(self.story)
         if FAILING in details and len(details[FAILING].u) and details[FAILING].u.shape[1] == self.space.dim:
             middles, shares = regions(details[FAILING], self.steering.guide.score if self.steering else None)
-            middles = self.space.physical.from_normal(middles) if self.space.physical else middles
+            middles = self.space.transform.from_normal(middles) if self.space.transform else middles
             details |= {"region_middle": middles, "region_share": shares}
             account += f"; found {len(shares)} failure region(s)"
         return replace(estimate, details={**details, "account": account})

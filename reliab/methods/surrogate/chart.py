@@ -24,6 +24,8 @@ _SCOUTS = {1: 6, 2: 13, 3: 20}  # points of a design
 
 
 class Chart(Guide):
+    """This surrogate is one Gaussian process over the whole space."""
+
     name = "a Gaussian process of g"
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
@@ -114,7 +116,7 @@ class Chart(Guide):
         for self._mildness in (1.0, 100.0):
             y = self.g[rows] / self._size / self._mildness
             process = GaussianProcess(self.u[rows], self._targets(self.u[rows], self.g[rows]), self.process)
-            misfits[self._mildness] = process.misfit + np.log1p(y**2).sum() + 10 * (self._mildness > 1)
+            misfits[self._mildness] = process.deviance + np.log1p(y**2).sum() + 10 * (self._mildness > 1)
         self._mildness = min(misfits, key=misfits.__getitem__)
 
     def fit(self) -> None:
@@ -146,17 +148,19 @@ class Chart(Guide):
             score = np.minimum(score, outside) if value < 0 else np.maximum(score, -outside)
         return np.asarray(score)
 
-    def most_telling(self, u: Array, count: int) -> list[int]:
+    def variance_reduction_batch(self, u: Array, count: int) -> list[int]:
         assert self.process
         if not self._infinite:
-            return super().most_telling(u, count)
+            return super().variance_reduction_batch(u, count)
         # Each process chooses among the points that it is unsure of.
         processes = [self.process, *self._infinite.values()]
         owners = np.argmin([np.abs(np.divide(*process.predict(u))) for process in processes], axis=0)
         chosen = []
         for owner, process in enumerate(processes):
             if len(rows := np.flatnonzero(owners == owner)):
-                chosen += rows[process.most_telling(u[rows], round(count * len(rows) / len(u) + 0.3))].tolist()
+                chosen += rows[
+                    process.variance_reduction_batch(u[rows], round(count * len(rows) / len(u) + 0.3))
+                ].tolist()
         return chosen
 
     def _anchors(self) -> list[Array]:
@@ -202,10 +206,10 @@ class Chart(Guide):
 def _design_points(process: GaussianProcess, u: Array) -> Array:
     """Where damped HL-RF on the process's mean leads from these points, a little inside the failure domain."""
     for _ in range(14):
-        mean, gradients = process.slopes(u)
+        mean, gradients = process.mean_and_gradient(u)
         squares = np.vecdot(gradients, gradients) + 1e-200
         step = gradients * ((np.vecdot(gradients, u) - mean) / squares)[:, None] - u
         u = u + step * np.minimum(0.6, 0.5 * np.linalg.norm(u, axis=1) / (np.linalg.norm(step, axis=1) + 1e-9))[:, None]
-    mean, gradients = process.slopes(u)
+    mean, gradients = process.mean_and_gradient(u)
     u = u[np.abs(mean) < 0.3 * np.linalg.norm(gradients, axis=1)]
     return np.asarray(u * (1 + 0.2 / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-9)))

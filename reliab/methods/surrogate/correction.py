@@ -15,6 +15,8 @@ from reliab.numerics.arrays import Array
 
 
 class Correction:
+    """This is the estimate of pf from a surrogate's pool, corrected by true calls at some of its points."""
+
     def __init__(self, pool: Pool, settled: bool = True) -> None:
         # What a surrogate leaves out can only add to pf, so the interval has more room above.
         self._lean = 1.15 if settled else 1.6

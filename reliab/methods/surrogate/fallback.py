@@ -18,14 +18,16 @@ _MOST_COMPONENTS = 5  # a mixture that needs more has probably left out some reg
 
 
 class _BriefICE(ICE):
-    """Gives up where Markov chains would be cheaper."""
+    """This variant gives up where Markov chains would be cheaper."""
 
-    def _most_samples(self) -> int:
+    def max_samples(self) -> int:
         return math.ceil(100 / (self.target_cov or 1) ** 2)
 
 
 @dataclass
 class Fallback:
+    """This runs the general methods in turn, until one of them can be trusted."""
+
     space: Space
     target_cov: float
     rng: np.random.Generator
@@ -35,14 +37,14 @@ class Fallback:
     def run(self) -> Asking:
         estimate = yield from self.by(_BriefICE(target_cov=self.target_cov, max_levels=20), "as no surrogate helps")
         if estimate.status == "ok" and estimate.details["components"] <= _MOST_COMPONENTS:
-            return self._compared(estimate)
+            return self.compared(estimate)
         chains: list[Method] = [Subset()] if self.space.noisy else [Subset(), SDIS()]
         for method in chains[::-1] if self.space.dim <= _MOST_DIRECTIONAL else chains:
             self.rejected.append(estimate)
             estimate = yield from self.by(method, "as that left doubt")
             if estimate.status == "ok":
                 again = Subset(checks=False) if isinstance(method, Subset) else method
-                return self._compared((yield from self._repeated(again, estimate)))
+                return self.compared((yield from self._repeated(again, estimate)))
         # That the last method met no failure counts for nothing against one that did.
         return estimate if estimate.pf > 0 else self.best_rejected() or estimate
 
@@ -67,7 +69,7 @@ class Fallback:
         low, high = min(best.interval[0], best.pf / 2), max(best.interval[1], 3 * max(each.pf for each in found))
         return replace(best, interval=(low, min(high, 1.0))).not_converged("No method has confirmed this estimate.")
 
-    def _compared(self, estimate: Estimate) -> Estimate:
+    def compared(self, estimate: Estimate) -> Estimate:
         """A method that has lost a region cannot tell, but an earlier one may have seen that region."""
         for other in self.rejected:
             if other.cov < 0.5 and other.interval[0] > 1.5 * estimate.interval[1]:

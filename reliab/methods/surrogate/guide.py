@@ -20,6 +20,8 @@ SURE = 2.5  # standard deviations from 0, beyond which the surrogate is taken at
 
 @dataclass(frozen=True)
 class Pool:
+    """A pool is a weighted sample of points, with the surrogate's score at each."""
+
     u: Array
     mass: Array  # the sum over any set of points estimates its probability
     score: Array  # the surrogate's mean over its standard deviation
@@ -82,9 +84,9 @@ class Guide(ABC):
         most = 300 + 4 * self._space.dim  # its time grows with their cube
         return rows if len(rows) <= most else np.r_[rows[: most // 2], rows[-most // 2 :]]
 
-    def most_telling(self, u: Array, count: int) -> list[int]:
+    def variance_reduction_batch(self, u: Array, count: int) -> list[int]:
         assert self.process
-        return self.process.most_telling(self.features(u), count)
+        return self.process.variance_reduction_batch(self.features(u), count)
 
     def features(self, u: Array) -> Array:
         return u

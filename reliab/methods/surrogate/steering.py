@@ -15,6 +15,8 @@ _CANDIDATES = 150
 
 
 class Steering:
+    """This is the active-learning loop, which trains a surrogate and then corrects it."""
+
     def __init__(self, guide: Guide, target_cov: float, width: int, rng: np.random.Generator) -> None:
         self.guide, self._target, self._width, self._rng = guide, target_cov, width, rng
         # The calls of a correction. In more dimensions, there are more places for the surrogate to be wrong in.
@@ -74,7 +76,9 @@ class Steering:
                     return
                 continue
             rows = np.unique(self._rng.choice(len(pool.u), _CANDIDATES, p=correction.doubt / correction.doubt.sum()))
-            chosen = guide.most_telling(pool.u[rows], max(self._width, 3 + guide.u.shape[1] // 4 + self._taught // 8))
+            chosen = guide.variance_reduction_batch(
+                pool.u[rows], max(self._width, 3 + guide.u.shape[1] // 4 + self._taught // 8)
+            )
             yield from guide.call(pool.u[rows[chosen]])
             self._taught += len(chosen)
 

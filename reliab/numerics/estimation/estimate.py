@@ -55,4 +55,4 @@ class Failing:
 
     u: Array
     log_weights: Array | None = None
-    ways: Array | None = None  # of the lines that they lie on
+    directions: Array | None = None  # of the lines that they lie on

@@ -54,20 +54,20 @@ class Terms:
 
     draw: Callable[[int], Drawing]
     dim: int
-    log: Array = field(default_factory=lambda: np.empty(0))  # of each term so far
-    usual: int = 1000  # how many, unless the user says
-    look: int = 100  # terms between two tests of a target: M0 of Algorithm 2
+    log_terms: Array = field(default_factory=lambda: np.empty(0))  # of each term so far
+    default_samples: int = 1000  # how many, unless the user says
+    check_every: int = 100  # terms between two tests of a target: M0 of Algorithm 2
     max_batch: int = 10_000  # terms in one draw
-    doubt: str = ""  # a warning from whoever set up `draw`, for whoever reports the estimate
+    warning: str = ""  # a warning from whoever set up `draw`, for whoever reports the estimate
     _failing: list[Failing] = field(default_factory=list)  # the first draws' points, for sensitivities
 
     def take(self, drawn: Failing) -> None:
         """Count these terms."""
         assert drawn.log_weights is not None
-        self.log = np.append(self.log, drawn.log_weights)
+        self.log_terms = np.append(self.log_terms, drawn.log_weights)
         if sum(part.u.size for part in self._failing) < _MAX_COORDINATES:
             rows = np.isfinite(drawn.log_weights)
-            directions = None if drawn.ways is None else drawn.ways[rows]
+            directions = None if drawn.directions is None else drawn.directions[rows]
             self._failing.append(Failing(drawn.u[rows], drawn.log_weights[rows], directions))
 
     def add(self, count: int) -> Generator[Any, Array, bool]:
@@ -92,20 +92,20 @@ class Terms:
     ) -> Generator[Any, Array, Estimate]:
         """The estimate from so many terms; or, with a target, from as many as that takes, up to `most`."""
         if target_cov is None:
-            yield from self.add(samples - len(self.log))
+            yield from self.add(samples - len(self.log_terms))
             return self.estimate()
 
         shortfall = self._shortfall(target_cov)
         while shortfall > 0:
-            default_limit = _MAX_SAMPLES if np.isfinite(self.log).any() else _MAX_WITHOUT_FAILURE * samples
-            left = (most or default_limit) - len(self.log)
+            default_limit = _MAX_SAMPLES if np.isfinite(self.log_terms).any() else _MAX_WITHOUT_FAILURE * samples
+            left = (most or default_limit) - len(self.log_terms)
             if left <= 0:
-                warning = f"The CoV is above the target of {target_cov:g} after {len(self.log):,} samples."
+                warning = f"The CoV is above the target of {target_cov:g} after {len(self.log_terms):,} samples."
                 estimate = self.estimate()
                 return estimate if estimate.cov <= target_cov else estimate.not_converged(warning)
             # Half of what seems to be missing, so that a cluster gets wide batches and little is overshot.
-            looks = max(1, int(len(self.log) * shortfall / 2 / self.look))
-            within_budget = yield from self.add(min(looks * self.look, left))
+            checks = max(1, int(len(self.log_terms) * shortfall / 2 / self.check_every))
+            within_budget = yield from self.add(min(checks * self.check_every, left))
             if not within_budget:
                 break
             shortfall = self._shortfall(target_cov)
@@ -113,10 +113,10 @@ class Terms:
 
     def estimate(self) -> Estimate:
         """The mean of the terms so far, with its history and the failing points."""
-        estimate = mean_of(self.log)
+        estimate = mean_of(self.log_terms)
         if not estimate.pf > 0:
             return estimate
-        count = len(self.log)
+        count = len(self.log_terms)
         marks = np.unique(np.geomspace(min(_HISTORY_START, count), count, _HISTORY_POINTS).round().astype(int))
         sums, squares = self._running_sums(marks)
         return estimate.with_details(
@@ -133,24 +133,24 @@ class Terms:
 
     def _recent_cov(self) -> float:
         """The CoV, or its mean over the last quarter of a look if that is larger (Algorithm 2, steps 18-20)."""
-        window = self.look // 4
-        if len(self.log) < self.look or effective_size(self.log[:-window]) == 0:
+        window = self.check_every // 4
+        if len(self.log_terms) < self.check_every or effective_size(self.log_terms[:-window]) == 0:
             return math.inf
-        n = np.arange(len(self.log))[-window:] + 1
+        n = np.arange(len(self.log_terms))[-window:] + 1
         sums, squares = self._running_sums(n)
         covs = np.sqrt(np.maximum(n * squares / np.maximum(sums**2, _TINY) - 1, 0) / (n - 1))
         return float(max(covs.mean(), covs[-1]))
 
     def _running_sums(self, counts: Array) -> tuple[Array, Array]:
         """The sums of the first so many terms and of their squares, on a scale where all terms sum to 1."""
-        terms = normalised(self.log)
+        terms = normalised(self.log_terms)
         return np.cumsum(terms)[counts - 1], np.cumsum(terms**2)[counts - 1]
 
 
 def _joined(parts: list[Failing]) -> Failing:
     u = np.vstack([part.u for part in parts])
     log_weights = np.concatenate([part.log_weights for part in parts if part.log_weights is not None])
-    directions = [part.ways for part in parts if part.ways is not None]
+    directions = [part.directions for part in parts if part.directions is not None]
     return Failing(u, log_weights, np.vstack(directions) if directions else None)
 
 

@@ -7,7 +7,7 @@ import ast
 import re
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -17,19 +17,30 @@ from reliab.numerics.arrays import Array
 
 MAX_LENGTH = 100_000
 
-Operation = Callable[..., Array]
+Function = Callable[..., Array]
 
 
-def _over_elements(function: Operation) -> Operation:
+class Operation(NamedTuple):
+    """An operation takes its operands off the stack, and puts its result there."""
+
+    symbol: str  # a function's name, an operator, "neg", or an index such as "[1:3]"
+    function: Function
+    operands: int
+
+
+Step: TypeAlias = str | Array | Operation  # a variable's name, a constant, or an operation
+
+
+def _over_elements(function: Function) -> Function:
     return lambda x: function(x, axis=1, keepdims=True)
 
 
-def _extreme(function: np.ufunc) -> Operation:
+def _extreme(function: np.ufunc) -> Function:
     """Of one vector's elements, or element by element among several arguments."""
     return lambda *x: reduce(function, x) if len(x) > 1 else function.reduce(x[0], axis=1, keepdims=True)
 
 
-def _comparison(function: np.ufunc) -> Operation:
+def _comparison(function: np.ufunc) -> Function:
     # NaN must stay NaN: a failed call that compared as false would pass for a result.
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, function(a, b))
 
@@ -40,8 +51,8 @@ def _where(condition: Array, a: Array, b: Array) -> Array:
 
 _ELEMENTWISE = "abs sqrt cbrt exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh floor ceil sign"
 
-# name: (number of arguments, or None for any; operation)
-FUNCTIONS: dict[str, tuple[int | None, Operation]] = {
+# name: (number of arguments, or None for any; function)
+FUNCTIONS: dict[str, tuple[int | None, Function]] = {
     **{name: (1, getattr(np, name)) for name in _ELEMENTWISE.split()},
     **{name: (1, _over_elements(getattr(np, name))) for name in ("sum", "prod", "mean")},
     "norm": (1, _over_elements(np.linalg.norm)),
@@ -56,19 +67,18 @@ FUNCTIONS: dict[str, tuple[int | None, Operation]] = {
     "Phi_inv": (1, special.ndtri),
 }
 _OPERATORS: dict[type, Operation] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.Lt: _comparison(np.less),
-    ast.LtE: _comparison(np.less_equal),
-    ast.Gt: _comparison(np.greater),
-    ast.GtE: _comparison(np.greater_equal),
+    ast.Add: Operation("+", np.add, 2),
+    ast.Sub: Operation("-", np.subtract, 2),
+    ast.Mult: Operation("*", np.multiply, 2),
+    ast.Div: Operation("/", np.divide, 2),
+    ast.Pow: Operation("^", np.power, 2),
+    ast.Lt: Operation("<", _comparison(np.less), 2),
+    ast.LtE: Operation("<=", _comparison(np.less_equal), 2),
+    ast.Gt: Operation(">", _comparison(np.greater), 2),
+    ast.GtE: Operation(">=", _comparison(np.greater_equal), 2),
 }
-_CONSTANTS = {"pi": np.pi}
+NEGATION = Operation("neg", np.negative, 1)
+CONSTANTS = {"pi": np.full((1, 1), np.pi)}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
     r"|(?P<sign>\*\*|<=|>=|[-+*/^()\[\],:<>])|(?P<other>\S)"
@@ -76,12 +86,13 @@ _TOKEN = re.compile(
 
 
 class Expression:
+    """An expression is a user's formula, compiled to steps for a stack."""
+
     def __init__(self, text: str) -> None:
         self.text = text
         self.names: list[str] = []  # the variables that it uses
         self._words: list[str] = []
-        # In postfix order: a variable's name, a constant, or (operation, number of operands).
-        self._program: list[str | Array | tuple[Operation, int]] = []
+        self.steps: list[Step] = []  # in postfix order
         if len(text) > MAX_LENGTH:
             raise InputError(f"an expression may have at most {MAX_LENGTH:,} characters. Use a Python model.")
         try:
@@ -126,28 +137,31 @@ class Expression:
         self._compile_term(node)
         for link in reversed(chain):
             self._compile(link.right)
-            self._program.append((_OPERATORS[type(link.op)], 2))
+            self.steps.append(_OPERATORS[type(link.op)])
 
     def _compile_term(self, node: ast.expr) -> None:
         match node:
             case ast.Constant(value=float(value)):
-                self._program.append(np.full((1, 1), value))
+                self.steps.append(np.full((1, 1), value))
             case ast.Name():
                 name = self._words[int(node.id[1:])]
-                self.names += [name] * (name not in self.names)
-                self._program.append(name)
+                if name not in self.names:
+                    self.names.append(name)
+                self.steps.append(name)
+            case ast.UnaryOp(op=ast.USub()):
+                self._apply(NEGATION, [node.operand])
             case ast.UnaryOp():
-                self._apply(_OPERATORS[type(node.op)], [node.operand])
+                self._compile(node.operand)
             case ast.Compare(ops=[sign], comparators=[right]) if type(sign) in _OPERATORS:
                 self._apply(_OPERATORS[type(sign)], [node.left, right])
             case ast.Call(func=ast.Name(id=placeholder), keywords=[]):
                 name = self._words[int(placeholder[1:])]
                 if name not in FUNCTIONS:
                     raise InputError(unknown("function", name, FUNCTIONS))
-                count, operation = FUNCTIONS[name]
+                count, function = FUNCTIONS[name]
                 if not node.args or count not in (None, len(node.args)):
                     raise InputError(f"{name} takes {count or 'one or more'} argument(s); got {len(node.args)}.")
-                self._apply(operation, node.args)
+                self._apply(Operation(name, function, len(node.args)), node.args)
             case ast.Subscript(slice=ast.Slice(lower=lower, upper=upper, step=None)):
                 self._apply(_part(_index(lower), _index(upper)), [node.value])
             case ast.Subscript():
@@ -160,17 +174,24 @@ class Expression:
     def _apply(self, operation: Operation, operands: list[ast.expr]) -> None:
         for operand in operands:
             self._compile(operand)
-        self._program.append((operation, len(operands)))
+        self.steps.append(operation)
 
     def __call__(self, values: Mapping[str, Array]) -> Array:
         """The value at each point, of shape (points,), or (1,) where it depends on none."""
+        elements = self.elements(values)
+        if elements.shape[1] != 1:
+            raise InputError(f"{self._quoted} gives a vector. Reduce it with sum, min, max or an index.")
+        return elements[:, 0]
+
+    def elements(self, values: Mapping[str, Array]) -> Array:
+        """The value at each point, which may be a vector: of shape (points, size), or (1, size)."""
         stack: list[Array] = []
         with np.errstate(all="ignore"):
-            for step in self._program:
-                if isinstance(step, tuple):
-                    operation, count = step
+            for step in self.steps:
+                if isinstance(step, Operation):
+                    _, function, count = step
                     try:
-                        stack[-count:] = [operation(*stack[-count:])]
+                        stack[-count:] = [function(*stack[-count:])]
                     except InputError:
                         raise
                     except ValueError:
@@ -179,13 +200,11 @@ class Expression:
                     stack.append(step)
                 elif step in values:
                     stack.append(values[step])
-                elif step in _CONSTANTS:
-                    stack.append(np.full((1, 1), _CONSTANTS[step]))
+                elif step in CONSTANTS:
+                    stack.append(CONSTANTS[step])
                 else:
                     raise InputError(unknown("name", step, values))
-        if stack[0].shape[1] != 1:
-            raise InputError(f"{self._quoted} gives a vector. Reduce it with sum, min, max or an index.")
-        return stack[0][:, 0]
+        return stack[0]
 
 
 def _index(node: ast.expr | None) -> int | None:
@@ -205,7 +224,7 @@ def _element(index: int) -> Operation:
             raise InputError(f"index {index} is outside a vector of size {x.shape[1]}. Indices start at 0.")
         return x[:, index, None]
 
-    return take
+    return Operation(f"[{index}]", take, 1)
 
 
 def _part(start: int | None, stop: int | None) -> Operation:
@@ -215,7 +234,7 @@ def _part(start: int | None, stop: int | None) -> Operation:
             raise InputError(f"the range of indices is empty or outside a vector of size {x.shape[1]}.")
         return part
 
-    return take
+    return Operation(f"[{'' if start is None else start}:{'' if stop is None else stop}]", take, 1)
 
 
 def constants(parameters: Mapping[str, Any]) -> dict[str, Array]:

@@ -1,115 +1,98 @@
-"""A limit state from an expression, a Python function, or an expression of a function's outputs."""
+"""The limit state: g from the inputs, the parameters and a model's outputs."""
 
-import reprlib
 from collections.abc import Mapping
-from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from reliab.errors import BadReturn, InputError, unknown
-from reliab.numerics.arrays import Array, Seeds
-from reliab.problem.limit_states.expression import Expression, constants
+from reliab.numerics.arrays import Array
+from reliab.problem.limit_states.expression import CONSTANTS, Expression, constants
+from reliab.problem.limit_states.shape import MOST_COMPONENT_CUT_SETS, Members, Shape, Sizes
 from reliab.problem.limit_states.system import System
-from reliab.problem.model.calls import Program
-from reliab.problem.model.function import Function
-from reliab.problem.quantity import Quantity, WithOutputs
-from reliab.problem.transform.inputs import Inputs
+from reliab.problem.model.base import NamedOutputs
+from reliab.problem.transform.base import Transform
+
+_MOST_SHAPES = 64  # that are kept, where outputs vary in size from call to call
 
 
-class LimitState(Quantity):
-    def __init__(
-        self,
-        inputs: Inputs,
-        parameters: Mapping[str, Any],
-        function: Function | Program | None,
-        expression: Expression | System | None,
-        vectorized: bool,
-        each: bool = False,
-    ) -> None:
-        """With `each`, a system gives a row of its components' values."""
-        self._each = each
-        self.inputs, self._function, self._expression = inputs, function, expression
+class LimitState:
+    """A limit state is an expression, or a system of them. It is cheap, and calls no model."""
+
+    def __init__(self, definition: Expression | System, transform: Transform, parameters: Mapping[str, Any]) -> None:
+        self.definition = definition
+        self._transform = transform
         self._constants = constants(parameters)
-        self._vectorized = vectorized or function is None
-        self.stochastic = function is not None and function.stochastic
-        self.block = min(4096, max(1, 2**19 // inputs.dim)) if self._vectorized else 1
-        if expression and not function:
-            expression(self._variables(np.empty((0, inputs.dim))))  # checks names and sizes at no point
-        if isinstance(function, Program) and expression:
-            self.program = function
-            known = [*(function.outputs or ()), *inputs.marginals, *self._constants]
-            for name in expression.names if function.outputs is not None else ():
-                if name not in (*known, "pi"):
-                    raise InputError(unknown("name", name, known))
+        columns = transform.inputs.columns
+        self._columns = {name: slice(at, at + 1) if isinstance(at, int) else at for name, at in columns.items()}
+        self._known = {name for name in definition.names if name in columns or name in self._constants}
+        self._from_model = [name for name in definition.names if name not in self._known]
+        self._shapes: dict[Sizes, Shape] = {}
 
-    def compute(self, x: Array, seeds: Seeds) -> Array | float | WithOutputs:
-        if self._function is None:
-            return self._apply(self._variables(x), len(x))
-        if self._vectorized and isinstance(self._function, Function):
-            result = self._function.at_points(x, seeds)
-        else:
-            result = self._function.at_point(x[0], seeds[0])
-        if self._expression:
-            return self._from_outputs(result, x, self._expression)
-        if isinstance(result, float) and not self._vectorized:
-            return result
-        if type(result) is np.ndarray and result.dtype == float and result.shape == (len(x),):
-            return result.copy()  # the model may write into it again
-        if isinstance(result, Mapping):
-            raise BadReturn("the model returns named outputs, so it needs a limit_state expression of them.")
-        if isinstance(result, bool) or getattr(result, "dtype", None) == np.bool_:
-            raise BadReturn("the model returns True or False. Return a margin such as R - S; <= 0 is failure.")
-        g = self._rows(result, len(x), "g")
-        if g.shape[1] != 1:
-            raise BadReturn(f"the model returns {g.shape[1]} values for each point, and g is one number.")
-        return g[:, 0]
+    def check_names(self, outputs: tuple[str, ...]) -> None:
+        """Raise `InputError` for a name that is no input, no parameter and none of these outputs."""
+        for name in self._from_model:
+            if name not in outputs and name not in CONSTANTS:
+                raise InputError(unknown("name", name, [*outputs, *self._columns, *self._constants]))
 
-    def _apply(self, values: dict[str, Array], points: int) -> Array:
-        assert self._expression
-        g = (
-            self._expression.each(values)
-            if self._each and isinstance(self._expression, System)
-            else self._expression(values)
-        )
-        return np.broadcast_to(g, (points, *g.shape[1:]))
+    def check_without_outputs(self) -> None:
+        """Raise `InputError` for an unknown name, or for sizes that do not agree."""
+        self.definition(self._at_no_point(()))
 
-    def _variables(self, x: Array) -> dict[str, Array]:
-        named = self.inputs.by_name(x).items()
-        return self._constants | {name: value if value.ndim == 2 else value[:, None] for name, value in named}
+    def variables(self, x: Array, outputs: Mapping[str, Array]) -> dict[str, Array]:
+        """All that the expressions may name, each of shape (points, size)."""
+        return {**outputs, **self._constants, **{name: x[:, at] for name, at in self._columns.items()}}
 
-    def _from_outputs(self, given: Any, x: Array, expression: Expression | System) -> WithOutputs:
-        if not isinstance(given, Mapping):
-            raise BadReturn("with a limit_state expression, the model must return a mapping of named outputs.")
-        values, failed = self._variables(x), np.zeros(len(x), dtype=bool)
-        outputs = {}
-        for name, value in given.items():
-            if name in expression.names:
-                if name in values:
-                    raise BadReturn(f"the output '{name}' has the name of an input or parameter. Rename it.")
-                outputs[name] = self._rows(value, len(x), f"'{name}'")
-                failed |= np.isnan(outputs[name]).any(axis=1)
-            elif isinstance(name, str):
-                with suppress(BadReturn):  # only for the journal
-                    outputs[name] = self._rows(value, len(x), name)
+    def g(self, x: Array, outputs: NamedOutputs) -> Array:
+        """NaN wherever an output that it uses is. Raises `BadReturn` if the outputs do not suit it."""
+        if outputs or outputs.refused:
+            self._check(outputs)
         try:
-            return WithOutputs(np.where(failed, np.nan, self._apply(outputs | values, len(x)).T).T, outputs)
+            g = self.definition(self.variables(x, outputs))
         except InputError as error:
             raise BadReturn(f"limit_state: {error}") from None
+        if len(g) != len(x):  # it depends on no point
+            g = np.broadcast_to(g, len(x))
+        for name in self._from_model:
+            if name in outputs:
+                g = np.where(np.isnan(outputs[name]).any(axis=1), np.nan, g)
+        return g
 
-    def _rows(self, value: Any, points: int, what: str) -> Array:
-        """What the function returned, as an array of shape (points, size)."""
-        try:
-            array = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
-        except ValueError:
-            array = np.asarray(None)
-        if array.dtype.kind == "c":  # such as a negative number to the power 0.5
-            array = np.where(array.imag == 0, array.real, np.nan)
-        if array.dtype.kind not in "biuf" or array.size == 0:
-            raise BadReturn(f"the model must return a number for {what}; got {reprlib.repr(value)}.")
-        if self._vectorized and array.shape[:1] != (points,):
-            raise BadReturn(
-                f"a vectorized model must return {what} for each of its {points} points; got shape {array.shape}. "
-                "Reduce vectors along axis=1, or set vectorized to false."
-            )
-        return array.astype(float).reshape(points, -1)
+    def _check(self, outputs: NamedOutputs) -> None:
+        refused = outputs.refused or {}
+        for name in (*outputs, *refused):
+            if name in self._known:
+                raise BadReturn(f"the output '{name}' has the name of an input or parameter. Rename it.")
+            if name in refused and name in self._from_model:
+                raise BadReturn(refused[name])
+
+    def sizes_of(self, outputs: NamedOutputs) -> Sizes:
+        return tuple((name, outputs[name].shape[1]) for name in self._from_model if name in outputs)
+
+    @cached_property
+    def as_listed(self) -> Members | None:
+        """A system's components, were each of its expressions a scalar."""
+        if not isinstance(self.definition, System):
+            return None
+        return Members(self.definition, (1,) * len(self.definition.expressions), MOST_COMPONENT_CUT_SETS)
+
+    def shape(self, sizes: Sizes) -> Shape:
+        if sizes not in self._shapes:
+            if len(self._shapes) >= _MOST_SHAPES:
+                self._shapes.clear()
+            no_rows = self._at_no_point(sizes)
+            self._shapes[sizes] = Shape(self.definition, sizes, no_rows, self._signs, frozenset(self._columns))
+        return self._shapes[sizes]
+
+    @cached_property
+    def _signs(self) -> dict[str, int]:
+        """Of the inputs and parameters that it names: 1 if never negative, -1 if never positive, otherwise 0."""
+        signs = {name: self._transform.sign(name) for name in self._known if name in self._columns}
+        for name, value in self._constants.items():
+            signs[name] = 1 if (value >= 0).all() else -1 if (value <= 0).all() else 0
+        return signs
+
+    def _at_no_point(self, sizes: Sizes) -> dict[str, Array]:
+        outputs = {name: np.empty((0, size)) for name, size in sizes}
+        return self.variables(np.empty((0, len(self._transform.inputs.labels))), outputs)

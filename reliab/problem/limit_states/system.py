@@ -3,7 +3,7 @@
 import itertools
 import math
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -13,39 +13,40 @@ from reliab.errors import InputError, under, unknown
 from reliab.numerics.arrays import Array
 from reliab.problem.limit_states.expression import Expression
 
-Tree: TypeAlias = int | tuple[str, list["Tree"]]  # a component's number, or a kind and its members
+Tree: TypeAlias = int | tuple[str, list["Tree"]]  # an expression's number, or a kind and its members
 CutSets: TypeAlias = tuple[tuple[int, ...], ...]
 
-_KINDS = ("series", "parallel")
-_MOST_CUT_SETS = 1000
-_DEEPEST = 30
+SERIES, PARALLEL = "series", "parallel"
+DEEPEST = 30
+
+_COMBINED_BY = {SERIES: np.minimum, PARALLEL: np.maximum}
 
 
 class System:
-    """Like an `Expression`, it gives g: a series fails with any member, and a parallel system with all."""
+    """A system gives g from its members: a series fails with any of them, and a parallel system with all.
+
+    An expression that gives a vector stands for its elements, each a member of the system that lists it.
+    """
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self.components: list[Expression] = []
+        self.expressions: list[Expression] = []
         self._numbers: dict[str, int] = {}
-        self._tree = self._parse(given, 0)
-        self.names = list(dict.fromkeys(name for component in self.components for name in component.names))
-        self.text = self._written(self._tree)
+        self.tree = self._parse(given, 0)
+        self.names = list(dict.fromkeys(name for expression in self.expressions for name in expression.names))
+        self.text = self._written(self.tree)
 
     def _parse(self, given: Any, depth: int) -> Tree:
         if isinstance(given, str | int | float) and not isinstance(given, bool):
-            if (text := str(given)) not in self._numbers:
-                self._numbers[text] = len(self.components)
-                self.components.append(Expression(text))
-            return self._numbers[text]
+            return self._number_of(str(given))
         if callable(given):
             raise InputError("must be an expression. Give one function that returns every margin by name as model.")
-        if not isinstance(given, Mapping) or len(given) != 1 or depth > _DEEPEST:
+        if not isinstance(given, Mapping) or len(given) != 1 or depth > DEEPEST:
             raise InputError(
                 f"must be an expression, {{series: [...]}} or {{parallel: [...]}}; got {reprlib.repr(given)}."
             )
         ((kind, members),) = given.items()
-        if kind not in _KINDS:
-            raise InputError(unknown("kind of system", kind, _KINDS), (kind,))
+        if kind not in _COMBINED_BY:
+            raise InputError(unknown("kind of system", kind, _COMBINED_BY), (kind,))
         if not isinstance(members, list | tuple) or not members:
             raise InputError("must be a list of expressions or systems.", (kind,))
         trees = []
@@ -54,40 +55,74 @@ class System:
                 trees.append(self._parse(member, depth + 1))
         return kind, trees
 
+    def _number_of(self, text: str) -> int:
+        if text not in self._numbers:
+            self._numbers[text] = len(self.expressions)
+            self.expressions.append(Expression(text))
+        return self._numbers[text]
+
     def _written(self, tree: Tree) -> str:
         if isinstance(tree, int):
-            return self.components[tree].text
-        return f"{tree[0]}({', '.join(map(self._written, tree[1]))})"
-
-    def each(self, values: Mapping[str, Array]) -> Array:
-        """Every component's value, of shape (points, components)."""
-        return np.column_stack(np.broadcast_arrays(*(component(values) for component in self.components)))
+            return self.expressions[tree].text
+        kind, members = tree
+        return f"{kind}({', '.join(map(self._written, members))})"
 
     def __call__(self, values: Mapping[str, Array]) -> Array:
-        def combined(tree: Tree) -> Array:
+        return self.combine(self.parts(values))
+
+    def parts(self, values: Mapping[str, Array]) -> list[Array]:
+        """Each expression's members: of shape (points, size), or (1, size) where they depend on no point."""
+        return [expression.elements(values) for expression in self.expressions]
+
+    def combine(self, parts: Sequence[Array]) -> Array:
+        """g, from each expression's members."""
+
+        def g_of(tree: Tree, extreme: np.ufunc) -> Array:
             if isinstance(tree, int):
-                return each[:, tree]
-            return np.asarray(reduce(np.minimum if tree[0] == "series" else np.maximum, map(combined, tree[1])))
+                return np.asarray(extreme.reduce(parts[tree], axis=1))
+            kind, members = tree
+            extreme = _COMBINED_BY[kind]
+            return np.asarray(reduce(extreme, (g_of(member, extreme) for member in members)))
 
-        each = self.each(values)
-        return combined(self._tree)
+        return g_of(self.tree, np.minimum)
 
-    def cut_sets(self) -> CutSets:
-        """The least sets of components that fail the system together. Empty if they are too many to list."""
+    def labels(self, sizes: Sequence[int]) -> list[str]:
+        """A name for each member, where the expressions have these sizes."""
+        labels = []
+        for expression, size in zip(self.expressions, sizes, strict=True):
+            labels += [expression.text] if size == 1 else [f"({expression.text})[{i}]" for i in range(size)]
+        return labels
+
+    def cut_sets(self, sizes: Sequence[int], most: int) -> CutSets:
+        """The least sets of members that fail the system together. Empty if there are more than `most`."""
+        starts = [0, *itertools.accumulate(sizes)]
 
         def of(tree: Tree) -> list[frozenset[int]]:
-            if isinstance(tree, int):
-                return [frozenset([tree])]
-            parts = list(map(of, tree[1]))
-            if (sum if tree[0] == "series" else math.prod)(map(len, parts)) > _MOST_CUT_SETS:
+            assert not isinstance(tree, int)
+            kind, members = tree
+            of_members = []
+            for member in members:
+                if isinstance(member, int):
+                    of_members += [[frozenset([i])] for i in range(starts[member], starts[member + 1])]
+                else:
+                    of_members.append(of(member))
+            counts = map(len, of_members)
+            if (sum(counts) if kind == SERIES else math.prod(counts)) > most:
                 raise OverflowError
-            if tree[0] == "series":
-                sets = dict.fromkeys(itertools.chain(*parts))
-            else:
-                sets = dict.fromkeys(frozenset[int]().union(*choice) for choice in itertools.product(*parts))
-            return [one for one in sets if not any(other < one for other in sets)]
+            if kind == SERIES:
+                return _minimal(list(itertools.chain(*of_members)))
+            return _minimal([frozenset[int]().union(*choice) for choice in itertools.product(*of_members)])
 
         try:
-            return tuple(tuple(sorted(members)) for members in of(self._tree))
+            return tuple(tuple(sorted(members)) for members in of(self.tree))
         except OverflowError:
             return ()
+
+
+def _minimal(sets: list[frozenset[int]]) -> list[frozenset[int]]:
+    """Those that hold no other, once each and in their order."""
+    sets = list(dict.fromkeys(sets))
+    by_first: dict[int, list[frozenset[int]]] = {}
+    for members in sets:
+        by_first.setdefault(min(members), []).append(members)
+    return [one for one in sets if not any(other < one for first in one for other in by_first.get(first, ()))]

@@ -8,7 +8,9 @@ import numpy as np
 
 from reliab.errors import InputError, unknown
 from reliab.numerics.arrays import Array, Seeds
-from reliab.problem.transform.inputs import Inputs
+from reliab.problem.fingerprint import FromFiles, fingerprint
+from reliab.problem.inputs import Inputs
+from reliab.problem.model.routine import Routine
 
 
 def own_copy(value: Any) -> Any:
@@ -20,49 +22,64 @@ def own_copy(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
-class Function:
-    """Passes inputs and parameters by name. A function that also names `seed` is stochastic, and gets one."""
+def function_identity(function: Callable[..., Any]) -> Any:
+    """Its fingerprint, and where it lies: two copies of a file may each read the data beside them."""
+    return fingerprint(function), str(function.path) if isinstance(function, FromFiles) else None
+
+
+class Function(Routine):
+    """This passes inputs and parameters by name. A function that also names `seed` is stochastic, and gets one."""
 
     def __init__(self, function: Callable[..., Any], inputs: Inputs, parameters: Mapping[str, Any]) -> None:
-        if not callable(function):
-            raise InputError(f"must be a function; got {type(function).__name__}.")
-        try:
-            arguments = list(inspect.signature(function).parameters.values())
-        except (TypeError, ValueError):
-            raise InputError("cannot tell which arguments this function takes. Wrap it in a def.") from None
-        known = [*inputs.marginals, *parameters]
-        named = [a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
-        self.stochastic = "seed" in named and "seed" not in known
-        for argument in arguments:
-            if argument.kind is argument.POSITIONAL_ONLY and argument.default is argument.empty:
-                raise InputError(f"the function must take '{argument.name}' by name. Wrap it in a def.")
-            if argument.default is argument.empty and argument.name in set(named) - {*known, "seed"}:
-                raise InputError("the function takes an " + unknown("argument", argument.name, known))
-        wanted = known if any(a.kind is a.VAR_KEYWORD for a in arguments) else named
-        if any(a.kind is a.VAR_POSITIONAL for a in arguments) and not wanted:
-            raise InputError("the function must take its inputs by name, not as *args.")
-        unused = {name.lower(): name for name in known if name not in wanted}
-        for name in named:
-            if name not in known and name.lower() in unused:  # it would silently keep its default
-                raise InputError(f"the function takes '{name}', and the model has '{unused[name.lower()]}'. Use one.")
+        known = [*inputs.names, *parameters]
+        named, takes_all = _arguments(function, known)
+        super().__init__(inputs, parameters, set(known if takes_all else named))
         self.function = function
-        self._columns = [(name, columns) for name, columns in inputs.columns.items() if name in wanted]
-        self._parameters = {name: value for name, value in parameters.items() if name in wanted}
+        self.stochastic = "seed" in named and "seed" not in known
+
+    def code_identity(self) -> Any:
+        return function_identity(self.function)
 
     # Arrays are copied, so that a function that writes into its arguments changes nothing of ours.
 
     def at_point(self, x: Array, seed: int) -> Any:
-        given = {name: x.item(at) if isinstance(at, int) else x[at].copy() for name, at in self._columns}
+        given = {name: x.item(at) if isinstance(at, int) else x[at].copy() for name, at in self.reads.items()}
         if self.stochastic:
             given["seed"] = int(seed)
-        return self.function(**given, **self._own_parameters())
+        if self.parameters:
+            given |= own_copy(self.parameters)
+        return self.function(**given)
 
     @np.errstate(all="ignore")  # a NaN is reported as a failed call, with its inputs
     def at_points(self, x: Array, seeds: Seeds) -> Any:
-        given = {name: x[:, at].copy() for name, at in self._columns}
+        given = {name: x[:, at].copy() for name, at in self.reads.items()}
         if self.stochastic:
             given["seed"] = seeds.copy()
-        return self.function(**given, **self._own_parameters())
+        if self.parameters:
+            given |= own_copy(self.parameters)
+        return self.function(**given)
 
-    def _own_parameters(self) -> Any:
-        return own_copy(self._parameters) if self._parameters else {}
+
+def _arguments(function: Callable[..., Any], known: list[str]) -> tuple[list[str], bool]:
+    """The names that the function takes, and whether it takes any other too. It must need none but the known ones."""
+    if not callable(function):
+        raise InputError(f"must be a function; got {type(function).__name__}.")
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        raise InputError("cannot tell which arguments this function takes. Wrap it in a def.") from None
+    named = [a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
+    takes_all = any(a.kind is a.VAR_KEYWORD for a in arguments)
+    strangers = set(named) - {*known, "seed"}
+    for argument in arguments:
+        if argument.default is argument.empty and argument.kind is argument.POSITIONAL_ONLY:
+            raise InputError(f"the function must take '{argument.name}' by name. Wrap it in a def.")
+        if argument.default is argument.empty and argument.name in strangers:
+            raise InputError("the function takes an " + unknown("argument", argument.name, known))
+    if any(a.kind is a.VAR_POSITIONAL for a in arguments) and not (named or takes_all):
+        raise InputError("the function must take its inputs by name, not as *args.")
+    unread = {} if takes_all else {name.lower(): name for name in known if name not in named}
+    for name in named:
+        if name not in known and name.lower() in unread:  # it would silently keep its default
+            raise InputError(f"the function takes '{name}', and the model has '{unread[name.lower()]}'. Use one.")
+    return named, takes_all

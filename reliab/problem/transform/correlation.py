@@ -4,19 +4,79 @@ With each standardised input expanded in Hermite polynomials of its normal varia
 the Pearson correlation a power series in the normal one: rho(r) = sum_k a_k b_k r^k.
 """
 
-from collections.abc import Mapping, Sequence
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
 import numpy as np
 
-from reliab.errors import InputError
+from reliab.errors import InputError, under, unknown
 from reliab.numerics import normal
 from reliab.numerics.arrays import Array
+from reliab.problem.inputs import Inputs
+from reliab.problem.transform.base import Correlation
 from reliab.problem.transform.marginal import Marginal
+from reliab.validation import Number, check
 
 _GRID = np.linspace(-14, 14, 2801)  # even, because Gauss-Hermite nodes are too sparse for a censored input
 _WEIGHTS = np.exp(normal.log_pdf(_GRID)) * (_GRID[1] - _GRID[0])
 _TERMS = 120
+
+
+class NormalCorrelation:
+    """This holds the Pearson correlations that a user gave, and the factor L of the normal one that brings them about.
+
+    L covers only `columns`, the inputs that are correlated with any other.
+    """
+
+    def __init__(self, inputs: Inputs, marginals: Mapping[str, Marginal], given: Correlation | None) -> None:
+        self.pearson = _read_pairs(() if given is None else given, inputs)
+        self.entries = [(inputs.labels[i], inputs.labels[j], rho) for (i, j), rho in self.pearson.items()]
+        self.columns = sorted({column for pair in self.pearson for column in pair})
+        self._labels = [inputs.labels[column] for column in self.columns]
+        self.marginals = [marginals[label.partition("[")[0]] for label in self._labels]
+        place = {column: k for k, column in enumerate(self.columns)}
+        self._by_place = {(place[i], place[j]): rho for (i, j), rho in self.pearson.items()}
+        self.factor = _normal_factor(self.marginals, self._labels, self._by_place)
+
+    def scores(self, u: Array) -> Array:
+        """z = L u, as a new array."""
+        z = np.array(u, dtype=float)
+        if self.columns:
+            z[:, self.columns] = z[:, self.columns] @ self.factor.T
+        return z
+
+    def factor_with(self, column: int, marginal: Marginal) -> Array:
+        """The factor that keeps the Pearson correlations when one input gets another distribution."""
+        marginals = list(self.marginals)
+        marginals[self.columns.index(column)] = marginal
+        return _normal_factor(marginals, self._labels, self._by_place)
+
+
+def _read_pairs(correlation: Correlation, inputs: Inputs) -> dict[tuple[int, int], float]:
+    """The correlations that are not 0, by their two columns."""
+    form = "must be a list of (name, name, Pearson correlation)"
+    if isinstance(correlation, str | Mapping) or not isinstance(correlation, Iterable):
+        raise InputError(f"{form}.")
+    column = {label: i for i, label in enumerate(inputs.labels)}
+    pairs: dict[tuple[int, int], float] = {}
+    for row, entry in enumerate(correlation):
+        with under(row):
+            if not (isinstance(entry, tuple | list) and len(entry) == 3 and isinstance(entry[0], str)):
+                raise InputError(f"{form}; got {reprlib.repr(entry)}.")
+            first, second = entry[0], str(entry[1])
+            rho = check(Number, entry[2])
+            for label in (first, second):
+                if label in inputs.columns and label not in column:
+                    raise InputError(f"{label} is a vector. Name one element, such as '{label}[0]'.")
+                if label not in column:
+                    raise InputError(unknown("input", label, column))
+            i, j = sorted((column[first], column[second]))
+            if i == j:
+                raise InputError(f"{first} cannot be correlated with itself.")
+            if pairs.setdefault((i, j), rho) != rho:
+                raise InputError(f"{first} and {second} are given two correlations. Keep one.")
+    return {pair: rho for pair, rho in sorted(pairs.items()) if rho != 0}
 
 
 @cache
@@ -29,6 +89,8 @@ def _hermite() -> Array:
 
 
 class _Expansion:
+    """This is a standardised input as a series of Hermite polynomials in its normal score."""
+
     def __init__(self, marginal: Marginal, label: str) -> None:
         with np.errstate(all="ignore"):
             x = marginal.from_normal(_GRID)
@@ -59,7 +121,7 @@ def _normal_correlation(first: _Expansion, second: _Expansion, pearson: float, p
     return float(brentq(lambda r: np.sum(series * r**powers) - pearson, -1, 1, xtol=1e-14))
 
 
-def normal_factor(
+def _normal_factor(
     marginals: Sequence[Marginal], labels: Sequence[str], pearson: Mapping[tuple[int, int], float]
 ) -> Array:
     """The Cholesky factor of the normal correlation matrix that gives these pairs their `pearson` value."""

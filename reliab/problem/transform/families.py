@@ -81,16 +81,16 @@ class Family(Marginal):
     def _define(self, *args: Any, **kwargs: Any) -> None:
         """Keep the native parameters."""
 
-    def _describe(self) -> dict[str, Any]:
+    def describe_uncut(self) -> dict[str, Any]:
         return {"distribution": self._name, **self._given}
 
-    def _varied(self, mean_by: float, std_by: float) -> Marginal:
+    def varied(self, mean_by: float, std_by: float) -> Marginal:
         """The member of the same family whose mean and standard deviation differ by so much."""
-        mean, std = self._moments(cut=False)
+        mean, std = self.moments(cut=False)
         kept: dict[str, Any] = {
             name: self._given[name] for name in self.optional if name in self._given and name != "loc"
         }
-        return type(self)(mean=mean + mean_by, std=std + std_by, **kept, **self._cut_options())
+        return type(self)(mean=mean + mean_by, std=std + std_by, **kept, **self.cut_options())
 
 
 def _log_minus_log_cdf(u: Array) -> Array:
@@ -114,14 +114,14 @@ class Normal(Family):
     def _define(self, loc: float, scale: float) -> None:
         self._loc, self._scale = loc, scale
 
-    def _from_normal(self, u: Array) -> Array:
+    def uncut_from_normal(self, u: Array) -> Array:
         return self._loc + self._scale * u
 
-    def _to_normal(self, x: Array) -> Array:
+    def uncut_to_normal(self, x: Array) -> Array:
         return (x - self._loc) / self._scale
 
-    def _is_standard(self) -> bool:
-        return (self._loc, self._scale, self._cut) == (0, 1, None)
+    def is_standard(self) -> bool:
+        return (self._loc, self._scale, self.cut) == (0, 1, None)
 
 
 class Lognormal(Family):
@@ -142,10 +142,10 @@ class Lognormal(Family):
             raise InputError("mu_log and sigma_log describe the logarithm, and overflow. Give mean and std.")
         self._mu, self._sigma = mu_log, sigma_log
 
-    def _from_normal(self, u: Array) -> Array:
+    def uncut_from_normal(self, u: Array) -> Array:
         return np.exp(self._mu + self._sigma * u)
 
-    def _to_normal(self, x: Array) -> Array:
+    def uncut_to_normal(self, x: Array) -> Array:
         return np.asarray((np.log(np.maximum(x, 0)) - self._mu) / self._sigma)
 
 
@@ -161,10 +161,10 @@ class Gumbel(Family):
     def _define(self, loc: float, scale: float) -> None:
         self._loc, self._scale = loc, scale
 
-    def _from_normal(self, u: Array) -> Array:
+    def uncut_from_normal(self, u: Array) -> Array:
         return self._loc - self._scale * _log_minus_log_cdf(u)
 
-    def _to_normal(self, x: Array) -> Array:
+    def uncut_to_normal(self, x: Array) -> Array:
         return np.asarray(special.ndtri_exp(-np.exp((self._loc - x) / self._scale)))
 
 
@@ -190,10 +190,10 @@ class Weibull(Family):
     def _define(self, shape: float, scale: float) -> None:
         self._shape, self._scale = shape, scale
 
-    def _from_normal(self, u: Array) -> Array:
+    def uncut_from_normal(self, u: Array) -> Array:
         return self._scale * np.exp(_log_minus_log_cdf(-u) / self._shape)
 
-    def _to_normal(self, x: Array) -> Array:
+    def uncut_to_normal(self, x: Array) -> Array:
         return np.asarray(-special.ndtri_exp(-((np.maximum(x, 0) / self._scale) ** self._shape)))
 
 
@@ -210,13 +210,13 @@ class Gamma(Family):
         self._shape = shape
         self._scale = scale / rate  # only one of the two is given
 
-    def _from_normal(self, u: Array) -> Array:
+    def uncut_from_normal(self, u: Array) -> Array:
         k = self._shape
         return self._scale * normal.quantile(
             u, lambda p: special.gammaincinv(k, p), lambda p: special.gammainccinv(k, p)
         )
 
-    def _to_normal(self, x: Array) -> Array:
+    def uncut_to_normal(self, x: Array) -> Array:
         y = np.maximum(x, 0) / self._scale
         return normal.score(special.gammainc(self._shape, y), special.gammaincc(self._shape, y))
 
@@ -233,10 +233,10 @@ class Exponential(Family):
         self._loc = loc
         self._scale = check(Positive, mean, "mean") * scale / rate  # at most one of the three is given
 
-    def _from_normal(self, u: Array) -> Array:
+    def uncut_from_normal(self, u: Array) -> Array:
         return np.asarray(self._loc - self._scale * special.log_ndtr(-u))
 
-    def _to_normal(self, x: Array) -> Array:
+    def uncut_to_normal(self, x: Array) -> Array:
         return np.asarray(-special.ndtri_exp(np.minimum(self._loc - x, 0) / self._scale))
 
 
@@ -252,11 +252,11 @@ class Uniform(Family):
         _check_range(lower, upper)
         self._lower, self._upper = lower, upper
 
-    def _from_normal(self, u: Array) -> Array:
+    def uncut_from_normal(self, u: Array) -> Array:
         inset = (self._upper - self._lower) * special.ndtr(-np.abs(u))
         return inside(np.where(u > 0, self._upper - inset, self._lower + inset), self._lower, self._upper)
 
-    def _to_normal(self, x: Array) -> Array:
+    def uncut_to_normal(self, x: Array) -> Array:
         x = np.clip(x, self._lower, self._upper)
         width = self._upper - self._lower
         return normal.score((x - self._lower) / width, (self._upper - x) / width)
@@ -287,7 +287,7 @@ class Beta(Family):
         self._a, self._b = a, b
         self._lower, self._upper = lower, upper
 
-    def _from_normal(self, u: Array) -> Array:
+    def uncut_from_normal(self, u: Array) -> Array:
         a, b = self._a, self._b
         width = self._upper - self._lower
         x = normal.quantile(
@@ -297,7 +297,7 @@ class Beta(Family):
         )
         return inside(x, self._lower, self._upper)
 
-    def _to_normal(self, x: Array) -> Array:
+    def uncut_to_normal(self, x: Array) -> Array:
         x = np.clip(x, self._lower, self._upper)
         width = self._upper - self._lower
         return normal.score(

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from reliab.errors import InputError
 from reliab.numerics import normal
 from reliab.numerics.arrays import Array
-from reliab.problem.model.fingerprint import digest
+from reliab.problem.fingerprint import digest
 from reliab.problem.transform.marginal import Bounds, Marginal, inside
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _TRIALS = np.array([5.0, 6.5, 8.0, 10.0, 14.0, 20.0, 30.0])
 
 
 class Scipy(Marginal):
-    """A frozen continuous scipy.stats distribution; needed only to give it `size`, `truncate` or `censor`."""
+    """This wraps a frozen continuous scipy.stats distribution, to give it `size`, `truncate` or `censor`."""
 
     def __init__(
         self,
@@ -48,20 +48,24 @@ class Scipy(Marginal):
         self._tails: dict[int, TailTable | None] = {}
         super().__init__(size, truncate, censor)
 
-    def _from_normal(self, u: Array) -> Array:
-        x, own = np.empty(u.shape), np.ones(u.shape, dtype=bool)
+    def uncut_from_normal(self, u: Array) -> Array:
+        x = np.empty(u.shape)
+        own = np.ones(u.shape, dtype=bool)  # where the distribution's own quantiles serve
         for side in (-1, 1):
             far = side * u > _EDGE
-            if far.any() and (table := self._tail(side)):
-                x[far], own[far] = table.from_normal(side * u[far]), False
+            table = self._tail(side) if far.any() else None
+            if table:
+                x[far] = table.from_normal(side * u[far])
+                own[far] = False
         x[own] = self._own_quantile(u[own])
         return inside(x, *self._support)
 
-    def _to_normal(self, x: Array) -> Array:
+    def uncut_to_normal(self, x: Array) -> Array:
         u = normal.score(np.clip(self._frozen.cdf(x), 0, 1), np.clip(self._frozen.sf(x), 0, 1))
         for side in (-1, 1):
             far = side * u > _EDGE
-            if far.any() and (table := self._tail(side)):
+            table = self._tail(side) if far.any() else None
+            if table:
                 u[far] = side * table.to_normal(x[far])
         return u
 
@@ -101,7 +105,7 @@ class Scipy(Marginal):
                 break
         return True
 
-    def _describe(self) -> dict[str, Any]:
+    def describe_uncut(self) -> dict[str, Any]:
         import scipy.stats
 
         family = self._frozen.dist

@@ -1,87 +1,171 @@
-"""Which inputs matter, from weighted samples of the failure domain.
+"""Which inputs matter under the Nataf model, and how beta moves with their means and standard deviations.
 
-d pf / d theta is pf times the mean, over that domain, of the score d log f / d theta. So it needs no model call.
+From samples, d pf / d theta is pf times the mean, over the failure domain, of the score d log f / d theta. From design
+points, it follows from how these move in normal space while they stay where they are among the inputs. Neither needs a
+model call.
 """
 
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from reliab.errors import InputError
 from reliab.numerics.arrays import Array
-from reliab.problem.transform.inputs import Inputs
-from reliab.problem.transform.marginal import Marginal
-from reliab.problem.transform.physical import CHANGES, Physical, moves
+from reliab.problem.inputs import Inputs
+from reliab.problem.transform.correlation import NormalCorrelation
+from reliab.problem.transform.marginal import DIFFERENCE_STEP, Marginal
 
-_GRID = np.linspace(-16, 16, 1281)
+Change = tuple[int, int]  # of the mean, and of the standard deviation
+
+_CHANGES: dict[str, Change] = {"dbeta_dmean": (1, 0), "dbeta_dstd": (0, 1)}
+_MOST_REFITTED = 12  # correlated inputs whose normal correlation is fitted again for each derivative
+_GRID_STEP = 0.025
+_GRID = np.linspace(-16, 16, 1281)  # of normal scores
+_INNER = np.abs(_GRID) < 4.5  # where every marginal's quantiles are exact enough to be differenced
+_EDGE_FLUX = 0.02  # of its peak; with more probability than this flowing at the edge, a bound is moving
 
 
-class Scores:
-    def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
+class _ScoreTable(NamedTuple):
+    """This is what a change of one marginal does, at each normal score z of the grid."""
 
-    @cached_property
-    def _tables(self) -> list[tuple[int | slice, list[Array | None]]]:
-        """For each input and each change: how z moves, and the score but for correlation."""
-        return [
-            (self._inputs.columns[name], [_table(m, change) for change in CHANGES.values()])
-            for name, m in self._inputs.marginals.items()
-        ]
+    velocity: Array  # dz / d theta at a fixed value of the input
+    score: Array  # d log f / d theta, were the input independent
 
-    @cached_property
-    def _turns(self) -> list[dict[int, Array]]:
-        physical, inverse = Physical(self._inputs), np.linalg.inv(self._inputs.factor)
-        return [
-            {column: inverse @ turn for column, turn in physical.turns(change).items()} for change in CHANGES.values()
-        ]
 
-    def of(self, u: Array, weights: Array, pf: float, cov: float) -> dict[str, Array]:
-        """`weights` sum to 1. Columns of `u` beyond the inputs' are ignored."""
-        inputs, rows = self._inputs, self._inputs.correlated
-        z = pulls = u = u[:, : inputs.dim]  # pulls are minus the gradient of the log density of z
-        prior = np.ones(inputs.dim)
-        if rows:
-            z, pulls, inverse = u.copy(), u.copy(), np.linalg.inv(inputs.factor)
-            z[:, rows], pulls[:, rows] = u[:, rows] @ inputs.factor.T, u[:, rows] @ inverse
-            prior[rows] = np.sum(inverse**2, axis=0)
+class Sensitivities:
+    """These are the importances of a Nataf model's inputs, and the derivatives of beta."""
 
-        # For a plane both terms go with alpha^2. The second also sees an input that fails on either side.
-        mean = weights @ pulls
-        noise = 2 * math.sqrt(2 * max(float(weights @ weights), min(cov, 1) ** 2 / 3))
-        shares = mean**2 + np.maximum(np.abs(weights @ pulls**2 - mean**2 - prior) - noise * prior, 0)
-        details = {"importance": shares / shares.sum()}
+    def __init__(self, inputs: Inputs, marginals: Mapping[str, Marginal], correlation: NormalCorrelation) -> None:
+        self._dim = len(inputs.labels)
+        self._marginals = [(inputs.columns[name], marginal) for name, marginal in marginals.items()]
+        self._correlation = correlation
 
+    def from_samples(self, u: Array, weights: Array, pf: float, cov: float) -> dict[str, Array]:
+        correlated = self._correlation.columns
+        # With R the correlation of the scores z, R^-1 z is minus the gradient of their log density.
+        z = decorrelated = u
+        prior_variance = np.ones(self._dim)
+        if correlated:
+            inverse = np.linalg.inv(self._correlation.factor)
+            z = self._correlation.scores(u)
+            decorrelated = u.copy()
+            decorrelated[:, correlated] = u[:, correlated] @ inverse
+            prior_variance[correlated] = np.sum(inverse**2, axis=0)
+        details = {"importance": _importance(decorrelated, prior_variance, weights, cov)}
+
+        # d beta / d log pf = -pf / phi(beta), kept finite.
         to_beta = -pf * math.sqrt(2 * math.pi) * math.exp(min(float(ndtri(pf)) ** 2 / 2, 700))
-        for which, name in enumerate(CHANGES):
-            scores = np.full(inputs.dim, np.nan)
-            for at, tables in self._tables:
-                if (table := tables[which]) is not None:
-                    scores[at] = weights @ _look_up(table[1], z[:, at])
-                    if rows:
-                        scores[at] -= weights @ ((pulls - z)[:, at] * _look_up(table[0], z[:, at]))
-            for column, turn in self._turns[which].items() if rows else ():
-                scores[column] += weights @ np.vecdot(u[:, rows] @ turn.T, u[:, rows]) - np.trace(turn)
+        for name in _CHANGES:
+            scores = np.full(self._dim, np.nan)
+            for at, table in self._score_tables[name]:
+                scores[at] = weights @ _look_up(table.score, z[:, at])
+                if correlated:
+                    scores[at] -= weights @ ((decorrelated - z)[:, at] * _look_up(table.velocity, z[:, at]))
+            for column, change in self._relative_factor_derivatives[name].items():
+                scores[column] += weights @ np.vecdot(u[:, correlated] @ change.T, u[:, correlated]) - np.trace(change)
             details[name] = to_beta * scores
         return details
+
+    def from_design_points(self, points: Array, influences: Array) -> dict[str, Array]:
+        correlated = self._correlation.columns
+        z = self._correlation.scores(points)
+        dbeta_dz = influences.copy()
+        dbeta_dz[:, correlated] = influences[:, correlated] @ np.linalg.inv(self._correlation.factor)
+        lengths = np.linalg.norm(dbeta_dz, axis=1) + 1e-300
+        shares = np.sum(dbeta_dz**2 / lengths[:, None], axis=0)  # each point's own, so that opposite ones do not cancel
+        details = {"importance": shares / (shares.sum() or 1)}
+        for name, change in _CHANGES.items():
+            derivatives = np.full(self._dim, np.nan)
+            for at, marginal in self._marginals:
+                with suppress(InputError):  # no variance, or no such distribution beside this one
+                    velocity = np.where(dbeta_dz[:, at] == 0, 0, _velocity(marginal, change, z[:, at]))
+                    derivatives[at] = np.sum(dbeta_dz[:, at] * velocity, axis=0)
+            for column, derivative in self._factor_derivatives[name].items():
+                derivatives[column] -= np.sum(dbeta_dz[:, correlated] * (points[:, correlated] @ derivative.T))
+            details[name] = derivatives
+        return details
+
+    @cached_property
+    def _score_tables(self) -> dict[str, list[tuple[int | slice, _ScoreTable]]]:
+        """For each change, the columns and the table of each input that has one."""
+        tables = {}
+        for name, change in _CHANGES.items():
+            found = [(at, _score_table(marginal, change)) for at, marginal in self._marginals]
+            tables[name] = [(at, table) for at, table in found if table is not None]
+        return tables
+
+    @cached_property
+    def _factor_derivatives(self) -> dict[str, dict[int, Array]]:
+        """dL / d theta for each change of each correlated input, with the Pearson correlations held."""
+        correlation = self._correlation
+        derivatives: dict[str, dict[int, Array]] = {name: {} for name in _CHANGES}
+        if len(correlation.columns) > _MOST_REFITTED:
+            return derivatives
+        for name, change in _CHANGES.items():
+            for column, marginal in zip(correlation.columns, correlation.marginals, strict=True):
+                with suppress(InputError):
+                    up, down, step = _varied(marginal, change)
+                    difference = correlation.factor_with(column, up) - correlation.factor_with(column, down)
+                    derivatives[name][column] = difference / (2 * step)
+        return derivatives
+
+    @cached_property
+    def _relative_factor_derivatives(self) -> dict[str, dict[int, Array]]:
+        """L^-1 dL / d theta."""
+        inverse = np.linalg.inv(self._correlation.factor)
+        return {
+            name: {column: inverse @ derivative for column, derivative in derivatives.items()}
+            for name, derivatives in self._factor_derivatives.items()
+        }
+
+
+def _importance(decorrelated: Array, prior_variance: Array, weights: Array, cov: float) -> Array:
+    """How far failure shifts each input's mean and variance.
+
+    For a plane both shifts go with alpha^2. The second also sees an input that fails on either side.
+    """
+    mean = weights @ decorrelated
+    # Two standard errors of a variance, by the effective sample size or by the estimate's own error.
+    noise = 2 * math.sqrt(2 * max(float(weights @ weights), min(cov, 1) ** 2 / 3))
+    variance_shift = np.abs(weights @ decorrelated**2 - mean**2 - prior_variance)
+    shares = mean**2 + np.maximum(variance_shift - noise * prior_variance, 0)
+    return np.asarray(shares / shares.sum())
 
 
 def _look_up(table: Array, z: Array) -> Array:
     """The nearest entry, which is quicker than interpolation and far finer than the sampling error."""
-    return np.asarray(table.take((z * (1 / 0.025) + (len(_GRID) / 2)).astype(np.intp), mode="clip"))
+    return np.asarray(table.take((z * (1 / _GRID_STEP) + (len(_GRID) / 2)).astype(np.intp), mode="clip"))
 
 
-def _table(marginal: Marginal, change: tuple[int, int]) -> Array | None:
+def _score_table(marginal: Marginal, change: Change) -> _ScoreTable | None:
     """None if the change moves a bound of the input: the samples cannot show the probability that crosses it."""
     try:
-        velocity = moves(marginal, change, _GRID)
+        velocity = _velocity(marginal, change, _GRID)
     except InputError:
         return None
     usable = np.isfinite(velocity)
-    flux = np.abs(velocity * np.exp(-(_GRID**2) / 2))
-    inner = np.abs(_GRID) < 4.5
-    if marginal._cut == "censor" or not usable[inner].all() or flux[inner][[0, -1]].max() > 0.02 * flux[inner].max():
+    flux = np.abs(velocity * np.exp(-(_GRID**2) / 2))[_INNER]
+    if marginal.cut == "censor" or not usable[_INNER].all() or flux[[0, -1]].max() > _EDGE_FLUX * flux.max():
         return None
     velocity = np.interp(_GRID, _GRID[usable], velocity[usable])
-    return np.array([velocity, np.gradient(velocity, _GRID) - _GRID * velocity])
+    return _ScoreTable(velocity, np.gradient(velocity, _GRID) - _GRID * velocity)
+
+
+def _velocity(marginal: Marginal, change: Change, z: Array) -> Array:
+    """How fast the normal score of a fixed value moves with the mean or the standard deviation."""
+    up, down, step = _varied(marginal, change)
+    with np.errstate(all="ignore"):
+        return np.asarray((down.from_normal(z) - up.from_normal(z)) / marginal.slope(z) / (2 * step))
+
+
+def _varied(marginal: Marginal, change: Change) -> tuple[Marginal, Marginal, float]:
+    """The marginal a step up, a step down, and that step."""
+    step = DIFFERENCE_STEP * marginal.moments(cut=False)[1]
+    up = marginal.varied(step * change[0], step * change[1])
+    down = marginal.varied(-step * change[0], -step * change[1])
+    return up, down, step

@@ -3,13 +3,15 @@ import pytest
 from scipy import stats
 
 from reliab import Gumbel, InputError, Lognormal, Normal, Uniform, Weibull
-from reliab.problem.transform.inputs import Inputs
+from reliab.problem.transform.nataf import Nataf
 
 SKEWED = Lognormal(mean=1, std=1)
 
 
 def normal_correlation(first, second, pearson):
-    return Inputs({"a": first, "b": second}, [("a", "b", pearson)]).factor[1, 0]
+    """At u = (1, 0), the second input's normal score is the correlation."""
+    x = Nataf({"a": first, "b": second}, [("a", "b", pearson)]).from_normal(np.array([[1.0, 0]]))
+    return second.to_normal(x[:, 1])[0]
 
 
 @pytest.mark.parametrize("pearson", [-0.49, 0.1, 0.7, 0.9999])
@@ -30,7 +32,7 @@ def test_samples_have_the_pearson_correlation():
         "c": Normal(mean=0, std=1, censor=(0, None)),
         "t": stats.triang(0.2),
     }
-    inputs = Inputs(marginals, [("t", "a", 0.3), ("a", "w[1]", -0.5), ("w[0]", "c", 0.8)])
+    inputs = Nataf(marginals, [("t", "a", 0.3), ("a", "w[1]", -0.5), ("w[0]", "c", 0.8)])
     expected = np.eye(6)
     for i, j, rho in ((0, 5, 0.3), (0, 3, -0.5), (2, 4, 0.8)):
         expected[i, j] = expected[j, i] = rho
@@ -57,4 +59,4 @@ def test_samples_have_the_pearson_correlation():
 def test_refusals(correlation, message):
     marginals = {**dict.fromkeys("abc", SKEWED), "w": Normal(mean=0, std=1, size=2), "wild": stats.t(2)}
     with pytest.raises(InputError, match=message):
-        Inputs(marginals, correlation)
+        Nataf(marginals, correlation)

@@ -9,6 +9,7 @@ import pickle
 import site
 import sys
 import sysconfig
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -23,6 +24,11 @@ import reliab
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, PurePath, np.generic)
 _FEW = 100  # a container up to this size is taken apart
+# A model may refer to one of reliab's distributions.
+_FIRST_NAMES = {
+    "reliab.problem.transform.families": "reliab.problem.families",
+    "reliab.problem.transform.scipy_marginal": "reliab.problem.scipy_marginal",
+}
 _LIBRARIES = tuple(
     Path(folder).resolve()
     for folder in (
@@ -32,6 +38,16 @@ _LIBRARIES = tuple(
         str(Path(reliab.__file__).parent),
     )
 )
+
+
+class FromFiles(ABC):
+    """This is a function that is known by its source files, and not by its bytecode."""
+
+    path: Path
+
+    @abstractmethod
+    def fingerprint(self) -> dict[str, str]:
+        """A digest for each of its files."""
 
 
 def digest(data: bytes) -> str:
@@ -68,8 +84,8 @@ def fingerprint(function: Any) -> dict[str, str]:
 
     A part with bulk content, such as an array, has two digests joined by "/": of its shape and of its content.
     """
-    if hasattr(type(function), "_fingerprint"):
-        return dict(function._fingerprint())
+    if isinstance(function, FromFiles):
+        return function.fingerprint()
     return dict(_parts(function, "function", frozenset()))
 
 
@@ -159,6 +175,8 @@ def _open(value: Any, within: frozenset[int], used: frozenset[str]) -> tuple[str
 
 
 class _Pickler(pickle.Pickler):
+    """This pickler leaves out random generators."""
+
     def reducer_override(self, value: Any) -> Any:
         # Every scipy distribution holds one, in whatever state this process has left it.
         return (str, ()) if isinstance(value, np.random.RandomState | np.random.Generator) else NotImplemented
@@ -166,24 +184,43 @@ class _Pickler(pickle.Pickler):
 
 def _library_object(value: Any) -> Mapping[str, Any] | bytes:
     for inner in ("__wrapped__", "pyfunc", "py_func"):  # functools, np.vectorize and numba
-        if isinstance(wrapped := getattr(value, inner, None), FunctionType):
+        wrapped = getattr(value, inner, None)
+        if isinstance(wrapped, FunctionType):
             return {"code": wrapped}
     if _is_sparse(value):  # solvers sort its indices in place, and note that in it
         entries = value.tocoo(copy=True)
         entries.sum_duplicates()
         return {"shape": value.shape, "at": np.array(entries.coords, dtype=np.int64), "values": entries.data}
     with suppress(Exception):  # such as an interpolator
-        pickler = _Pickler(content := io.BytesIO(), protocol=5)
+        content = io.BytesIO()
+        pickler = _Pickler(content, protocol=5)
         pickler.fast = True  # no memo, which depends on which strings are shared
         pickler.dump(value)
-        return content.getvalue()
+        return _under_first_names(content.getvalue())
     # A lock or a factorised matrix has no pickle. Its arrays, if it shows any, must do.
     arrays = {}
     for name in dir(value):
         with suppress(Exception):
-            if name[0] != "_" and (isinstance(part := getattr(value, name), np.ndarray) or _is_sparse(part)):
+            part = None if name.startswith("_") else getattr(value, name)
+            if isinstance(part, np.ndarray) or _is_sparse(part):
                 arrays[name] = part
     return arrays
+
+
+def _under_first_names(pickled: bytes) -> bytes:
+    """The pickle with the module names of the first release, so that a moved class changes no stored digest."""
+    renamed = pickled
+    for now, first in _FIRST_NAMES.items():
+        renamed = renamed.replace(_pickled_name(now), _pickled_name(first))
+    # After the protocol's two bytes, a frame states its length.
+    if renamed == pickled or pickled[2:3] != pickle.FRAME:
+        return pickled
+    length = int.from_bytes(pickled[3:11], "little") + len(renamed) - len(pickled)
+    return renamed[:3] + length.to_bytes(8, "little") + renamed[11:]
+
+
+def _pickled_name(name: str) -> bytes:
+    return pickle.SHORT_BINUNICODE + bytes([len(name)]) + name.encode()
 
 
 def _is_sparse(value: Any) -> bool:

@@ -1,0 +1,63 @@
+"""How a model call went wrong, in words for the user."""
+
+import traceback
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from reliab.errors import BadReturn
+from reliab.problem.fingerprint import in_library
+from reliab.problem.model.calls import CallError, Policy
+
+_ADVICE = " If such a call means collapse, set on_error=failure; if it is harmless, on_error=safe."
+_LONGEST_REASON = 500  # characters of an exception's text
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A fault says how a call failed."""
+
+    message: str
+    status: str = "failed"  # or timeout, collapse, lost
+    policy: Policy | None = None  # in place of on_error
+    # If there is one, the message is to go on with the point and then this. A call may serve several points,
+    # which differ in inputs that the model does not read.
+    after_point: str | None = None
+
+    def at(self, point: str) -> "Fault":
+        """With its whole message."""
+        if self.after_point is None:
+            return self
+        return replace(self, message=self.message + point + self.after_point, after_point=None)
+
+    def stops(self, on_error: Policy) -> bool:
+        return (self.policy or on_error) == "stop"
+
+    def with_advice(self) -> str:
+        """The message for a run that it has stopped."""
+        headline, newline, evidence = self.message.partition("\n")
+        return self.message if self.policy else headline + _ADVICE + newline + evidence
+
+
+NOT_A_NUMBER = Fault("the model gave NaN at ", after_point=".")
+
+
+def fault_of(raised: BaseException, points: int, on_error: Policy) -> Fault:
+    """Of an exception from a call on so many points."""
+    if isinstance(raised, BadReturn):
+        return Fault(str(raised), policy="stop")
+    if isinstance(raised, CallError):
+        headline, _, evidence = str(raised).partition("\n")
+        return Fault(f"{headline}\n  inputs: ", raised.status, raised.policy, f"\n{evidence}".rstrip())
+    if points == 1:
+        return Fault(f"the model raised {_explain(raised)} at ", after_point=".")
+    message = f"the model raised {_explain(raised)} in a batch of {points} points."
+    if on_error == "stop":
+        return Fault(message)
+    return Fault(f"{message} Finding the point could exceed max_calls: return NaN for it instead.", policy="stop")
+
+
+def _explain(raised: BaseException) -> str:
+    """The exception, and the last line of the user's own code that it passed."""
+    frames = [frame for frame in traceback.extract_tb(raised.__traceback__) if not in_library(frame.filename)]
+    place = f", {Path(frames[-1].filename).name} line {frames[-1].lineno}" if frames else ""
+    return f"{type(raised).__name__} ({' '.join(str(raised).split())[:_LONGEST_REASON]}{place})"

@@ -1,0 +1,66 @@
+"""The user's own code, a Python function or an external program, bound to the inputs and parameters that it reads."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from reliab.numerics.arrays import Array
+from reliab.problem.fingerprint import plain
+from reliab.problem.inputs import Inputs
+from reliab.problem.model.calls import Policy
+
+
+class Routine(ABC):
+    """A routine is the user's code. Of the inputs and parameters it gets only those that it names."""
+
+    stochastic = False  # it also gets a seed
+
+    def __init__(self, inputs: Inputs, parameters: Mapping[str, Any], named: Collection[str]) -> None:
+        self.reads = {name: at for name, at in inputs.columns.items() if name in named}  # and their columns in x
+        self.parameters = {name: value for name, value in parameters.items() if name in named}
+        self._sizes = [(name, inputs.sizes[name]) for name in self.reads]
+
+    @abstractmethod
+    def at_point(self, x: Array, seed: int) -> Any:
+        """What it returns, unchecked."""
+
+    @abstractmethod
+    def code_identity(self) -> Any:
+        """What tells its code and settings from any other's on this machine, as plain data."""
+
+    def identity(self) -> Any:
+        """All that decides what it returns for given inputs. Distributions and limit states have no part in it."""
+        parameters = {name: plain(value) for name, value in self.parameters.items()}
+        return {"code": self.code_identity(), "inputs": self._sizes, "parameters": parameters}
+
+
+class Program(Routine):
+    """A program runs outside this process, one point at a time. Its calls always count as expensive.
+
+    It returns a mapping of outputs, and a failed call raises `CallError`.
+    """
+
+    cores = 1
+    outputs: tuple[str, ...] | None = None  # their names, if they are known before a call
+    timeout: float | None = None
+    on_timeout: Policy = "stop"
+
+    @abstractmethod
+    def preview(self, x: Array, seed: int) -> dict[str, list[str]]:
+        """What the program would be given: the lines that depend on the point, under a title."""
+
+    @abstractmethod
+    def check_installed(self) -> None:
+        """Raise `InputError` if it cannot start on this machine."""
+
+    @abstractmethod
+    def describe(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """The settings that decide its outputs, and a digest of each of its files."""
+
+
+class ProgramSettings(ABC):
+    """These describe a program before the problem's inputs are known."""
+
+    @abstractmethod
+    def bind(self, inputs: Inputs, parameters: Mapping[str, Any], median: Array) -> Program:
+        """The program for these inputs, checked at the point `median` as far as is possible without running it."""

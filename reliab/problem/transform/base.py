@@ -1,0 +1,80 @@
+"""The one interface from standard normal space to the inputs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from reliab.errors import CannotAnswer
+from reliab.numerics.arrays import Array
+from reliab.problem.inputs import Inputs
+
+Correlation = Iterable[tuple[str, str, float]]  # as a user gives it
+
+SENSITIVITIES = ("importance", "dbeta_dmean", "dbeta_dstd")  # each has a value for each column of x
+
+
+class InputDensity(ABC):
+    """This is the joint density of the inputs, for a method that samples them in their own units."""
+
+    @property
+    @abstractmethod
+    def spread(self) -> Array:
+        """A lower triangular matrix whose product with its transpose is the inputs' covariance."""
+
+    @abstractmethod
+    def to_normal(self, x: Array) -> tuple[Array, Array]:
+        """u, and log |dx/du|, so that f(x) = phi(u) / |dx/du|. Outside the support they are not finite."""
+
+
+class Transform(ABC):
+    """A transform takes independent standard normal points u to the inputs x. The two may differ in dimension.
+
+    Only `from_normal` and `describe` are needed. The other questions have an answer that is always safe, or raise
+    `CannotAnswer` with the reason, which reaches the user.
+    """
+
+    inputs: Inputs
+    dim: int  # of u
+    one_to_one = False  # each coordinate of u belongs to the column of x that has its number
+
+    @abstractmethod
+    def from_normal(self, u: Array) -> Array:
+        """A row of x for each row of `u`."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """All that decides x, as plain data: `inputs` with an entry for each, their `order`, and any more."""
+
+    @property
+    def normal_labels(self) -> list[str]:
+        """A name for each coordinate of u."""
+        return self.inputs.labels if self.one_to_one else [f"u[{i}]" for i in range(self.dim)]
+
+    def coordinates_behind(self, names: Collection[str]) -> Array:
+        """The coordinates of u that these inputs may depend on."""
+        return np.arange(self.dim if names else 0)
+
+    def sign(self, name: str) -> int:
+        """1 if the input is as good as never negative, -1 if as good as never positive, and otherwise 0."""
+        return 0
+
+    def summary(self, name: str) -> str:
+        """An input's distribution, in a line for the user."""
+        return str(self.describe()["inputs"][name])
+
+    def with_standard_normal(self, name: str, size: int | None) -> "Transform":
+        """This transform with a further input at its end, which is independent and standard normal."""
+        raise CannotAnswer("these inputs cannot be joined by a random load.")
+
+    def density(self) -> InputDensity:
+        raise CannotAnswer("these inputs have no joint density in physical space.")
+
+    def sample_sensitivities(self, u: Array, weights: Array, pf: float, cov: float) -> dict[str, Array]:
+        """`SENSITIVITIES` from samples of the failure domain, whose weights sum to 1."""
+        raise CannotAnswer("these inputs do not say how their distributions can change.")
+
+    def design_point_sensitivities(self, points: Array, influences: Array) -> dict[str, Array]:
+        """`SENSITIVITIES` from design points. An influence is the gradient of beta in a shift of a point's region."""
+        raise CannotAnswer("these inputs do not say how their distributions can change.")
