@@ -1,0 +1,135 @@
+"""Snap-through, resonance and a yielding oscillator. Units are kN, t, m and s, with moduli in MPa."""
+
+import numpy as np
+
+from engineering.benchmark import Benchmark, Outputs
+from engineering.mechanics import KPA_PER_MPA, MM_PER_M
+from reliab import Gumbel, Lognormal, Normal
+from reliab.numerics.arrays import Array
+
+
+def shallow_truss(
+    rise: Array, half_span: Array, area: Array, modulus: Array, tie_stiffness: Array, dead: Array, snow: Array
+) -> Outputs:
+    """The deflection of the apex of two shallow bars with a tie, which jumps when the limit load is passed.
+
+    With z for the height left over the rise, equilibrium is P / P_limit = 3 sqrt(3) z (1 - z^2) / 2.
+    """
+    length = np.hypot(half_span, rise)
+    flexibility = length / (KPA_PER_MPA * modulus * area) + 1 / (2 * tie_stiffness)
+    limit_load = 2 * rise**3 / (3 * np.sqrt(3) * flexibility * length**2)
+    load_ratio = (dead + snow) / limit_load
+    standing = np.cos(np.arccos(-np.clip(load_ratio, -1, 1)) / 3)
+    inverted = -np.cosh(np.arccosh(np.maximum(load_ratio, 1)) / 3)
+    height_ratio = 2 / np.sqrt(3) * np.where(load_ratio < 1, standing, inverted)
+    return {"deflection": rise * (1 - height_ratio)}
+
+
+def machine_floor(
+    span: Array,
+    inertia: Array,
+    modulus: Array,
+    beam_mass: Array,
+    machine_mass: Array,
+    damping: Array,
+    speed: Array,
+    unbalance: Array,
+) -> Outputs:
+    """The steady velocity in mm/s under a rotating machine, on a beam that is tuned above the running speed."""
+    stiffness = 48 * KPA_PER_MPA * modulus * inertia / span**3
+    modal_mass = machine_mass + 17 / 35 * beam_mass * span
+    forcing = 2 * np.pi * speed
+    tuning = forcing / np.sqrt(stiffness / modal_mass)
+    magnification = 1 / np.hypot(1 - tuning**2, 2 * damping * tuning)
+    amplitude = unbalance * forcing**2 / stiffness * magnification
+    return {"velocity": MM_PER_M * forcing * amplitude}
+
+
+PULSES = 106
+PULSE_LENGTH = 0.08  # s
+STEPS_PER_PULSE = 2
+TIME_STEP = PULSE_LENGTH / STEPS_PER_PULSE  # s
+ENVELOPE_PEAK = 3.0  # s
+PULSE_TIMES = PULSE_LENGTH * (np.arange(PULSES) + 0.5) / ENVELOPE_PEAK  # in units of that time
+ENVELOPE = PULSE_TIMES * np.exp(1 - PULSE_TIMES)
+HARDENING = 0.1  # the stiffness after yield, over that before
+
+
+def yielding_oscillator(w: Array, intensity: Array, period: Array, damping: Array, yield_drift: Array) -> Outputs:
+    """The peak drift of a bilinear hysteretic storey under modulated ground noise, by central differences."""
+    phase_step = 2 * np.pi * TIME_STEP / period
+    drag = damping * phase_step
+    carry = (1 - drag) / (1 + drag)
+    elastic = HARDENING * phase_step**2 / (1 + drag)
+    hysteretic = (1 - HARDENING) * phase_step**2 / (1 + drag)
+    kicks = np.ascontiguousarray((w * ENVELOPE).T) * (intensity * TIME_STEP**2 / (1 + drag))
+    reverse_yield = -yield_drift
+
+    drift = np.zeros(len(w))
+    increment = np.zeros(len(w))
+    recoverable = np.zeros(len(w))  # the elastic part of the yielding spring's drift
+    peak = np.zeros(len(w))
+    for kick in kicks:
+        for _ in range(STEPS_PER_PULSE):
+            increment = carry * increment - kick - elastic * drift - hysteretic * recoverable
+            drift = drift + increment
+            recoverable = np.minimum(np.maximum(recoverable + increment, reverse_yield), yield_drift)
+            peak = np.maximum(peak, np.abs(drift))
+    return {"peak_drift": peak}
+
+
+BENCHMARKS = (
+    Benchmark(
+        name="shallow_truss",
+        kind="instability",
+        inputs={
+            "rise": Normal(mean=0.4, cov=0.04),  # m
+            "half_span": Normal(mean=5, std=0.02),  # m
+            "area": Normal(mean=4e-3, cov=0.04),  # m2
+            "modulus": Lognormal(mean=205e3, cov=0.05),  # MPa
+            "tie_stiffness": Lognormal(mean=1.5e5, cov=0.2),  # kN/m
+            "dead": Normal(mean=22, cov=0.08),  # kN
+            "snow": Gumbel(mean=18, cov=0.3),  # kN
+        },
+        model=shallow_truss,
+        limit_state="0.25 - deflection",
+        reference=1.902e-5,
+        reference_cov=0.005,
+        reference_way="conditional Monte Carlo; subset simulation gives 1.88e-5 (CoV 4 %)",
+    ),
+    Benchmark(
+        name="machine_floor",
+        kind="instability",
+        inputs={
+            "span": Normal(mean=6, std=0.03),  # m
+            "inertia": Lognormal(mean=4e-3, cov=0.1),  # m4
+            "modulus": Lognormal(mean=33e3, cov=0.1),  # MPa
+            "beam_mass": Normal(mean=0.6, cov=0.06),  # t/m
+            "machine_mass": Lognormal(mean=2.5, cov=0.1),  # t
+            "damping": Lognormal(mean=0.025, cov=0.3),
+            "speed": Normal(mean=9.6, cov=0.03),  # Hz
+            "unbalance": Lognormal(mean=2.5e-4, cov=0.3),  # t m
+        },
+        model=machine_floor,
+        limit_state="28 - velocity",
+        reference=9.310e-4,
+        reference_cov=0.018,
+        reference_way="crude Monte Carlo; subset simulation gives 9.36e-4 (CoV 4 %)",
+    ),
+    Benchmark(
+        name="yielding_oscillator",
+        kind="dynamic",
+        inputs={
+            "w": Normal(mean=0, std=1, size=PULSES),
+            "intensity": Lognormal(mean=1.05, cov=0.1),  # m/s2, the standard deviation of the strongest pulse
+            "period": Lognormal(mean=0.8, cov=0.06),  # s
+            "damping": Lognormal(mean=0.05, cov=0.2),
+            "yield_drift": Lognormal(mean=0.03, cov=0.1),  # m
+        },
+        model=yielding_oscillator,
+        limit_state="0.15 - peak_drift",
+        reference=5.178e-4,
+        reference_cov=0.018,
+        reference_way="crude Monte Carlo; subset simulation gives 5.52e-4 (CoV 3 %)",
+    ),
+)
