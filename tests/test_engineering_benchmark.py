@@ -9,7 +9,7 @@ import pytest
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "experiments" / "benchmarks"))
 
-from engineering import MODELS, frames
+from engineering import MODELS, frames, references
 
 each_model = pytest.mark.parametrize("benchmark_model", MODELS.values(), ids=MODELS)
 
@@ -55,5 +55,45 @@ def test_the_girder_has_the_support_moments_of_the_tables():
     np.testing.assert_allclose(moments / frames.SPAN_LENGTH**2, -np.array([0, 4, 3, 3, 4]) / 38, atol=1e-12)
 
 
-def test_the_kinds():
-    assert len(Counter(model.kind for model in MODELS.values())) == 10
+def test_the_number_of_each_kind():
+    pairs = dict.fromkeys(["symmetric", "field", "instability", "fatigue", "dynamic", "rough", "tails"], 2)
+    assert Counter(model.kind for model in MODELS.values()) == pairs | {"members": 3, "lifetime": 3, "smooth": 4}
+    assert len(MODELS) == 24
+
+
+def test_the_sizes():
+    sizes = np.array([model.variables for model in MODELS.values()])
+    assert sizes.min() == 5
+    assert sizes.max() == 300
+    assert np.sum(sizes <= 20) == 14
+    assert np.sum(sizes >= 100) == 4
+    assert sorted(model.variables for model in MODELS.values() if model.kind == "smooth") == [10, 20, 150, 300]
+
+
+def test_a_third_is_held_out_in_files_of_its_own():
+    held_out = [model for model in MODELS.values() if model.held_out]
+    assert len(held_out) == 8
+    assert len({model.kind for model in held_out}) == 8
+    for model in MODELS.values():
+        assert model.model.__module__.startswith("engineering.held_out") == model.held_out
+
+
+def test_each_reference_can_be_recomputed():
+    assert references.WAYS.keys() == MODELS.keys()
+
+
+@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.kind == "tails"])
+def test_an_unphysical_tail_gives_nan_only_far_out(name):
+    problem = MODELS[name].problem(opaque=True)
+    axes = np.eye(MODELS[name].variables)
+    assert not np.isnan(g_at(problem, -5 * axes)).any()
+    assert np.isnan(g_at(problem, -6.5 * axes)).sum() == 1
+
+
+@pytest.mark.parametrize("opaque", [False, True])
+def test_the_noise_depends_on_the_seed_alone(opaque):
+    problem = MODELS["noisy_pile"].problem(opaque)
+    medians = np.zeros((10, MODELS["noisy_pile"].variables))
+    g = g_at(problem, medians)
+    assert len(set(g)) == len(g)
+    np.testing.assert_allclose(g_at(problem, medians[:3]), g[:3])

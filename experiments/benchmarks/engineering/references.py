@@ -2,7 +2,7 @@
 
     PYTHONPATH=experiments/benchmarks python -m engineering.references [NAME ...]
 
-Without names it does the models that are not held out, in about four minutes. A NaN counts as failure; its
+Without names it does the models that are not held out, in about three minutes. A NaN counts as failure; its
 probability is far below the error of any reference.
 """
 
@@ -170,6 +170,14 @@ WAYS: dict[str, tuple[Way, Way]] = {
     "rounded_plate": (conditional, subset),
     "noisy_pile": (conditional, crude_check),
     "ground_slab": (conditional, subset),
+    "lattice_tower": (crude, subset),
+    "balanced_cantilever": (crude, subset),
+    "strip_footing": (crude, subset),
+    "glulam_beam": (conditional, subset),
+    "lined_pipe": (conditional, subset),
+    "river_dike": (crude, subset),
+    "cracked_weld": (crude, subset),
+    "moored_buoy": (crude, subset),
 }
 
 
