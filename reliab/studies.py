@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 from reliab.engine.case import Case
 from reliab.engine.clusters.base import Cluster
 from reliab.engine.journal import Journal, journal_path, read_journal
-from reliab.engine.ledger import Ledger, sharing
+from reliab.engine.ledger import Ledger, joined
 from reliab.engine.run import Job, Progress
 from reliab.engine.serial import run_serially
-from reliab.engine.sharing import in_teams
+from reliab.engine.shared_calls import in_teams
 from reliab.errors import InputError
 from reliab.numerics.estimation.estimate import Estimate
 from reliab.paths import expanded
@@ -124,7 +124,7 @@ def run_studies(studies: Sequence[Study], cluster: Cluster, watch: Watch = lambd
         if len(studies) > 1:
             for study in studies:
                 study.case.identify_models()
-        unfinished = stack.enter_context(sharing(ledgers, going))
+        unfinished = stack.enter_context(joined(ledgers, going))
         done = sum(study.reused for study in studies)
         calls = 0
         watch(done, calls)

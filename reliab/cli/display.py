@@ -6,7 +6,7 @@ import re
 import shutil
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -97,7 +97,7 @@ def show(runs: "Dataset", variables: int, store: Path | None, reused: int, share
     )
     rows = answer(runs)
     if shared_calls:
-        rows.insert(-1, ("shared", _shared(shared_calls)))
+        rows.insert(-1, ("shared", _shared(shared_calls, [runs])))
     rows.append(("store", _stored(store, reused)))
     console = Console(highlight=False, soft_wrap=True)
     say(title, "bold")
@@ -120,15 +120,16 @@ def show_sweep(cases: dict[str, "Dataset"], folder: Path, reused: int, shared_ca
     if any("+-" in cell for cells in lines for cell in cells[table.labels :]):
         say("+- is one standard error.", "dim")
     if shared_calls:
-        say(f"{_shared(shared_calls)}.", "dim")
+        say(f"{_shared(shared_calls, cases.values())}.", "dim")
     say(f"stores: {_stored(folder, reused)}", "dim")
     for cells, runs in zip(lines[1:], cases.values(), strict=True):
         for line in warnings_of(runs, most=2):
             say(f"{' '.join(filter(None, cells[: table.labels]))}: {line}", "yellow", Console(stderr=True))
 
 
-def _shared(calls: int) -> str:
-    return f"{calls:,} of the calls {'was' if calls == 1 else 'were'} equal to others, and cost nothing"
+def _shared(calls: int, cases: Iterable["Dataset"]) -> str:
+    total = sum(int(runs["calls"].clip(min=0).sum()) for runs in cases)
+    return f"{calls:,} of all {total:,} calls {'was' if calls == 1 else 'were'} equal to others, and cost nothing"
 
 
 def _stored(path: Path | None, reused: int) -> str:

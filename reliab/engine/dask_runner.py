@@ -32,7 +32,7 @@ from reliab.engine.ledger import Ledger
 from reliab.engine.pace import TASK_SECONDS, Pace
 from reliab.engine.piece import Outcome, Piece
 from reliab.engine.run import Job, Progress, Run
-from reliab.engine.sharing import team_of
+from reliab.engine.shared_calls import team_of
 from reliab.engine.shipping import entry_point, pack
 from reliab.engine.tasks import End
 from reliab.engine.threads import one_thread
@@ -315,7 +315,7 @@ class _Runner:
             run.history = None
         self._list(run)
         calls = outcome.calls if outcome else 0
-        for waiter in state.ledger.shared.release(sent.piece) if state.ledger.shared else ():
+        for waiter in state.ledger.sharing.calls.release(sent.piece) if state.ledger.sharing else ():
             calls += self._offer_again(*waiter)
         return Progress(calls)
 

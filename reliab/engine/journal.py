@@ -40,7 +40,6 @@ _FROM_FORMAT_1 = """
 BEGIN;
 ALTER TABLE calls ADD COLUMN shared INTEGER NOT NULL DEFAULT 0;
 PRAGMA user_version = 2;
-COMMIT;
 """
 
 
@@ -89,8 +88,6 @@ def _connect(path: Path) -> sqlite3.Connection:
             raise InputError(f"{path.name} has format version {version}, from a later reliab. Upgrade to read it.")
         if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise sqlite3.DatabaseError("its pages do not fit together")
-        if version == 1:
-            database.executescript(_FROM_FORMAT_1)
     except BaseException:
         database.close()
         raise
@@ -106,6 +103,16 @@ def _about(database: sqlite3.Connection) -> tuple[dict[str, Any], dict[str, Any]
 
 
 _FIELDS = "run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, timeout, shared, checksum"
+
+
+def _is_format_1(database: sqlite3.Connection) -> bool:
+    return bool(database.execute("PRAGMA user_version").fetchone() == (1,))
+
+
+def _selected(database: sqlite3.Connection) -> str:
+    """The start of a query for calls. Format 1 is read as it is, and changed only by a new call."""
+    fields = _FIELDS.replace("shared", "0") if _is_format_1(database) else _FIELDS
+    return f"SELECT {fields} FROM calls"
 
 
 def _call(row: tuple[Any, ...]) -> Call:
@@ -175,8 +182,9 @@ class Journal:
 
     def find(self, run: int, quantity: str, x: Array, seed: int | None) -> Call | None:
         """The latest call that an earlier start made at this point."""
-        query = f"SELECT {_FIELDS} FROM calls WHERE run = ? AND key = ? AND id <= ? ORDER BY id DESC"
+        assert self._database
         with _explained(self._path):
+            query = f"{_selected(self._database)} WHERE run = ? AND key = ? AND id <= ? ORDER BY id DESC"
             calls = [_call(row) for row in self._select(query, run, _key(quantity, x, seed))]
         near = [call for call in calls if call.x.shape == x.shape and (abs(call.x - x) <= 1e-13 * abs(x)).all()]
         return min(near, key=lambda call: bool((call.x != x).any()), default=None)
@@ -185,7 +193,7 @@ class Journal:
         """All that earlier starts made, without holding them in memory."""
         if self._database and self._earlier:
             with _explained(self._path):
-                rows = self._database.execute(f"SELECT {_FIELDS} FROM calls WHERE id <= ?", (self._earlier,))
+                rows = self._database.execute(f"{_selected(self._database)} WHERE id <= ?", (self._earlier,))
                 yield from map(_call, rows)
 
     def _select(self, query: str, *values: Any) -> list[Any]:
@@ -217,7 +225,7 @@ class Journal:
                 database.executescript(_SCHEMA)
                 database.execute("INSERT INTO about VALUES (?, ?)", (self._config_text, self._columns_text))
             else:
-                database.execute("BEGIN")
+                database.executescript(_FROM_FORMAT_1 if _is_format_1(database) else "BEGIN;")
                 if first_commit:  # a later reliab may have more quantities
                     database.execute("UPDATE about SET columns = ?", (self._columns_text,))
             database.executemany(f"INSERT INTO calls ({_FIELDS}, key) VALUES ({', '.join('?' * 15)})", self._rows)
@@ -247,7 +255,7 @@ def read_journal(path: Path) -> tuple[list[Call], dict[str, Any], dict[str, Any]
                     about = _about(database)
                     if not about:
                         raise InputError(f"{path} has no calls yet.")
-                    rows = database.execute(f"SELECT {_FIELDS} FROM calls ORDER BY run, call, id")
+                    rows = database.execute(f"{_selected(database)} ORDER BY run, call, id")
                     return [_call(row) for row in rows], *about
         except InputError:
             if not tries_left:

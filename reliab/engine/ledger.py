@@ -3,18 +3,18 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import replace
 
 import numpy as np
 
-from reliab.engine.calls import as_answer, as_calls, seeds_of
 from reliab.engine.case import Case
 from reliab.engine.faults import Fault
 from reliab.engine.journal import Call, Journal
 from reliab.engine.pace import CHEAP_CALL, TASK_SECONDS, Pace
 from reliab.engine.piece import QUICKEST_KEPT, Answer, Outcome, Piece, outcome_of
+from reliab.engine.rows import as_answer, as_calls, seeds_of
 from reliab.engine.run import Job, Run
-from reliab.engine.sharing import SharedCalls, call_key, team_of
+from reliab.engine.shared_calls import SharedCalls, call_key, team_of
+from reliab.engine.sharing import Sharing
 from reliab.numerics.arrays import Array
 
 
@@ -33,10 +33,13 @@ class Ledger:
         self.shared_calls = 0  # that it took from equal ones
         self._replaying: set[int] = set()
         self._held: list[Call] = []  # until it is clear whether the model is expensive
-        # `sharing` joins the ledgers of a command through these.
+        # `joined` gives the ledgers of one model one pace, and their part in the shared calls.
         self.pace = Pace(external=case.program is not None)
-        self.shared: SharedCalls | None = None
-        self.in_team = False  # another case asks for the same points, so even quick calls are shared
+        self.sharing: Sharing | None = None
+
+    @property
+    def in_team(self) -> bool:
+        return self.sharing is not None and self.sharing.in_team
 
     def knows(self, job: Job) -> bool:
         return self._journal is not None and self._journal.knows(job.index)
@@ -51,7 +54,7 @@ class Ledger:
     def take(self, run: Run, points: int, concurrent: bool = False) -> Piece | int:
         """The run's next piece to evaluate; or, if that needs no call, the number of points that were answered.
 
-        With `concurrent` pieces, one whose equal is on its way waits, and comes back from `SharedCalls.release`.
+        With `concurrent` pieces, one whose equal is on its way gives 0, and waits for `SharedCalls.release`.
         """
         if run.job.index not in self._replaying:
             return self.offer(run, run.take(points), concurrent)
@@ -60,7 +63,6 @@ class Ledger:
         if not answers:
             return self.offer(run, piece, concurrent)
         outcome = outcome_of(self.case, piece, answers)
-        outcome.answers = {}
         run.put_back(len(piece.x) - len(outcome.values))
         run.record(outcome)
         return outcome.calls
@@ -99,89 +101,62 @@ class Ledger:
         return answer.outputs.status == "failed" or not run.has_worked
 
     def offer(self, run: Run, piece: Piece, concurrent: bool) -> Piece | int:
-        """As `take`, for a piece that is out. If it has several blocks, it must be the run's last, and may be cut."""
-        if self.pace.cheap and not self.in_team:
+        """As `take`, for a piece that is out."""
+        sharing = self.sharing
+        if self.pace.cheap and not (sharing and sharing.in_team):
             return piece
         piece.keeps_outputs = True
-        looks_up = self.in_team or self.pace.slow
-        if self.shared is None or not (looks_up or concurrent):
+        if not (sharing and sharing.possible):
             return piece
-        block = self.case.quantities[piece.quantity].model.block
-        answers: list[Answer] = []
-        new: dict[bytes, None] = {}
-        # The piece is cut where known blocks turn to new ones, or the other way.
-        for first in range(0, len(piece.x), block):
-            key = self._key(piece, first, block)
-            answer = self.shared.get(key, earlier_too=self.resumed) if looks_up else None
-            if answer and self._stands(answer):
-                if new:
-                    break
-                answers.append(answer)
-            elif answers or key in new:
-                break
-            elif self.shared.on_its_way(key):
-                if new:
-                    break
-                self.shared.wait(key, run, self._cut(run, piece, block))
-                return 0
-            else:
-                new[key] = None
-        if answers:
-            return self._take_over(run, self._cut(run, piece, len(answers) * block), answers)
-        piece = self._cut(run, piece, len(new) * block)
-        if concurrent:
-            self.shared.claim(piece, list(new))
-        return piece
-
-    def _key(self, piece: Piece, first: int, points: int) -> bytes:
-        rows = slice(first, first + points)
-        return call_key(self.case, piece.quantity, piece.x[rows], piece.seeds[rows])
-
-    @staticmethod
-    def _cut(run: Run, piece: Piece, points: int) -> Piece:
-        if points >= len(piece.x):
+        trusted = sharing.in_team or self.pace.slow  # until then, only waiting for an equal call can save one
+        if not (trusted or concurrent):
             return piece
-        run.put_back(len(piece.x) - points)
-        return replace(piece, x=piece.x[:points], seeds=piece.seeds[:points])
-
-    def _take_over(self, run: Run, piece: Piece, answers: list[Answer]) -> int:
+        if not sharing.mark_known(run, piece, lambda answer: trusted and self._stands(answer), concurrent):
+            return 0
+        answers = [answer for answer in (piece.known or {}).values() if isinstance(answer, Answer)]
+        if sum(answer.points for answer in answers) < len(piece.x):
+            return piece
         outcome = outcome_of(self.case, piece, answers)
-        self.shared_calls += outcome.calls
-        self._keep(run, piece, outcome, shared=True)
+        self._keep(run, piece, outcome)
         return outcome.calls
 
     def record(self, run: Run, piece: Piece, outcome: Outcome) -> None:
         """Note the outcome and hand it to its run. It is durable after the next `commit`."""
         self.pace.add(outcome)
-        if self.shared and outcome.answers:
+        if self.sharing and outcome.answers:
             slow = self.pace.slow or outcome.seconds >= CHEAP_CALL * len(outcome.values)
-            for first, answer in outcome.answers.items() if slow or self.in_team else ():
-                # An exception from a vectorised call says nothing of any one point.
-                if answer.points == 1 or not isinstance(answer.outputs, Fault):
-                    self.shared.put(self._key(piece, first, answer.points), answer, quick=not slow)
-        self._keep(run, piece, outcome, shared=False)
+            if slow or self.in_team:
+                self.sharing.offer(piece, outcome, quick=not slow)
+        self._keep(run, piece, outcome)
 
-    def _keep(self, run: Run, piece: Piece, outcome: Outcome, shared: bool) -> None:
+    def _keep(self, run: Run, piece: Piece, outcome: Outcome) -> None:
+        for first in outcome.taken_over:
+            self.shared_calls += outcome.answers[first].points
         quick = outcome.seconds <= QUICKEST_KEPT * len(outcome.values)
         if self._journal and (self.pace.expensive or not quick):
-            self._held += as_calls(run, piece, outcome, shared)
-            spent = sum(call.seconds for call in self._held)
-            begun = self._journal.config is not None and not self.pace.cheap
-            if self.pace.expensive or begun or spent > max(TASK_SECONDS, CHEAP_CALL * len(self._held)):
+            self._held += as_calls(run, piece, outcome)
+            if self._worth_journalling(self._journal):
                 for call in self._held:
                     self._journal.add(call)
                 self._held = []
-        if self._held and self.pace.warm:
+        if self._held and self.pace.warm:  # the model is cheap, and these calls only stalled
             self._held = []
-        if quick and outcome.answers:
-            outcome.answers = {}  # the run's history need not hold them
+        if quick and outcome.answers:  # the run's history need not hold them
+            outcome.answers = {}
+            outcome.taken_over = ()
         run.record(outcome)
+
+    def _worth_journalling(self, journal: Journal) -> bool:
+        """Whether the held calls are: the model is expensive, or was so before, or they add up to a real loss."""
+        was_expensive = journal.config is not None and not self.pace.cheap
+        seconds = sum(call.seconds for call in self._held)
+        return self.pace.expensive or was_expensive or seconds > max(TASK_SECONDS, CHEAP_CALL * len(self._held))
 
     def lost(self, run: Run, piece: Piece, reason: str) -> None:
         """Mark a point that keeps losing its worker. That is no model result, whatever `on_error` says."""
         if self._journal and len(piece.x) == 1:
             outcome = Outcome(piece.start, np.array([np.nan]), 0.0, faults={0: Fault(reason, "lost")})
-            self._journal.add(*as_calls(run, piece, outcome, shared=False))
+            self._journal.add(*as_calls(run, piece, outcome))
         run.lose(reason)
 
     def restore(self, job: Job, history: list[Outcome]) -> Run:
@@ -194,7 +169,9 @@ class Ledger:
     def share_earlier_calls(self, shared: SharedCalls) -> None:
         """Offer the journal's calls to all runs of its model, which an interruption may have left behind."""
         for call in self._journal.earlier_calls() if self._journal else ():
-            answer = as_answer(self.case, call) if call.status in ("ok", "collapse") else None
+            if call.status != "ok" and call.run in self._retried:
+                continue
+            answer = as_answer(self.case, call, for_another_limit_state=True)
             if answer and self.case.quantities[call.quantity].model.block == 1:
                 key = call_key(self.case, call.quantity, call.x[None], np.array([call.seed or 0], dtype=np.int64))
                 shared.put(key, answer, earlier=True)
@@ -205,7 +182,7 @@ class Ledger:
 
 
 @contextmanager
-def sharing(ledgers: Sequence[Ledger], unfinished: Collection[Case]) -> Iterator[Mapping[Case, Ledger]]:
+def joined(ledgers: Sequence[Ledger], unfinished: Collection[Case]) -> Iterator[Mapping[Case, Ledger]]:
     """Join the ledgers of a command, whose cases have comparable `model_keys`. It gives the unfinished ones."""
     by_model: dict[str, list[Ledger]] = {}
     for ledger in ledgers:
@@ -217,9 +194,8 @@ def sharing(ledgers: Sequence[Ledger], unfinished: Collection[Case]) -> Iterator
             # A new store takes nothing from an old one, since the installed solver may have changed between them.
             catching_up = any(ledger.resumed and ledger.case in unfinished for ledger in alike)
             for ledger in alike:
-                ledger.shared = shared
                 ledger.pace = alike[0].pace
-                ledger.in_team = team_sizes[team_of(ledger.case)] > 1
+                ledger.sharing = Sharing(ledger.case, shared, team_sizes[team_of(ledger.case)] > 1, ledger.resumed)
                 if catching_up:
                     ledger.share_earlier_calls(shared)
         yield {ledger.case: ledger for ledger in ledgers if ledger.case in unfinished}

@@ -15,7 +15,11 @@ _GROWTH = 8  # of a piece, over the largest recent one
 
 
 class Pace:
-    """This is how long the latest calls of one model took."""
+    """This is how long the latest calls of one model took.
+
+    Three decisions hang on whether a call takes over `CHEAP_CALL`, and each wants its own evidence: `cheap` moves runs
+    to the workers, `slow` looks for equal calls, and `expensive` writes the journal. At first none of them holds.
+    """
 
     def __init__(self, external: bool = False) -> None:
         self._external = external

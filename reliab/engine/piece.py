@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,6 +29,8 @@ class Piece:
     x: Array
     seeds: Seeds
     keeps_outputs: bool = False  # however quick its calls are
+    # The blocks that need no call, by their first row: each has an answer, or is equal to the block at an earlier row.
+    known: Mapping[int, "Answer | int"] | None = None
 
 
 @dataclass(eq=False, slots=True)
@@ -53,6 +55,7 @@ class Outcome:
     faults: dict[int, Fault] = field(default_factory=dict)  # of the calls that raised, by their first row
     answers: dict[int, Answer] = field(default_factory=dict)  # those that were kept, likewise
     rows: list[tuple[int, Sizes, Array]] = field(default_factory=list)  # where the method asked for rows
+    taken_over: Sequence[int] = ()  # the first rows of the answers that came from equal calls
 
     @property
     def calls(self) -> int:
@@ -83,6 +86,8 @@ def _evaluate(case: Case, piece: Piece) -> Outcome:
     while blocks and not outcome.fatal:
         first, last = blocks.pop()
         x = piece.x[first:last]
+        if piece.known and first in piece.known and tally.take_over(first, piece.known[first], len(x)):
+            continue
         outputs: Outputs | Fault
         try:
             outputs = model.call(x, piece.seeds[first:last])
@@ -107,8 +112,7 @@ def outcome_of(case: Case, piece: Piece, answers: Iterable[Answer]) -> Outcome:
     tally = _Tally(case, piece)
     first = 0
     for answer in answers:
-        tally.outcome.answers[first] = answer
-        tally.add(first, answer.points, answer.outputs)
+        tally.take_over(first, answer, answer.points)
         first += answer.points
         if tally.outcome.fatal:
             break
@@ -123,6 +127,7 @@ class _Tally:
         self._quantity = case.quantities[piece.quantity]
         self._piece = piece
         self._values: list[Array | float] = []
+        self._taken_over: list[int] = []
         self._has_arrays = False  # and not only floats
         self.outcome = Outcome(piece.start, _NO_VALUES, 0.0)
 
@@ -141,6 +146,16 @@ class _Tally:
             self._has_arrays = True
             values = np.full(points, np.nan)
         self._values.append(values)
+
+    def take_over(self, first: int, known: Answer | int, points: int) -> bool:
+        """False if the equal block has left no answer that may stand for this one."""
+        answer = known if isinstance(known, Answer) else self.outcome.answers.get(known)
+        if answer is None or answer.points != points:
+            return False
+        self.outcome.answers[first] = answer
+        self._taken_over.append(first)
+        self.add(first, points, answer.outputs)
+        return True
 
     def _computed(self, first: int, points: int, outputs: NamedOutputs) -> Array | float | Fault:
         rows = slice(first, first + points)
@@ -171,4 +186,5 @@ class _Tally:
         else:
             self.outcome.values = np.array(parts)
         self.outcome.seconds = seconds
+        self.outcome.taken_over = self._taken_over
         return self.outcome

@@ -1,107 +1,108 @@
-"""Within one command, equal calls are made once.
+"""One case's part in the calls that a command shares: which of its points need no call, and what it has to offer."""
 
-Two calls are equal if the same model reads the same numbers, and gets the same seed if it takes one. A vectorised
-model's points are equal only as whole blocks, since its rounding may depend on the block.
-"""
+import logging
+from collections import Counter
+from collections.abc import Callable
 
-import hashlib
-import pickle
-import sqlite3
-from collections import deque
-from collections.abc import Hashable, Sequence
-from contextlib import suppress
+import numpy as np
 
 from reliab.engine.case import Case
-from reliab.engine.piece import Answer, Piece
-from reliab.engine.run import Job, Run
-from reliab.numerics.arrays import Array, Seeds
+from reliab.engine.faults import Fault
+from reliab.engine.piece import Answer, Outcome, Piece
+from reliab.engine.run import Run
+from reliab.engine.shared_calls import SharedCalls, call_key
+from reliab.problem.model.base import NamedOutputs, Outputs
 
-_QUICK_BYTES = 2**28  # of quick calls' answers, beyond which the oldest are forgotten
-_ROW_BYTES = 64  # that SQLite adds to each
-
-
-def call_key(case: Case, quantity: str, x: Array, seeds: Seeds) -> bytes:
-    model = case.quantities[quantity].model
-    content = hashlib.sha256(f"{case.model_keys[quantity]} {len(x)} ".encode())
-    content.update(x[:, model.columns].tobytes())
-    if model.stochastic:
-        content.update(seeds.tobytes())
-    return content.digest()[:16]
+# A model that draws random numbers without taking a seed would give one draw to all equal points. So the call that is
+# wanted this often is made a second time, once in a command.
+_USES_BEFORE_A_TEST = 10
+_SAME_OUTPUT = 1e-6  # relative; a solver's threads may round differently each time
+_MOST_COUNTED = 10_000  # keys, to bound memory
 
 
-def team_of(case: Case) -> Hashable:
-    """Cases of one team call one model at the same points, whatever their limit states give."""
-    if case.method.independent and not case.g.model.is_formula:
-        return case.model_keys[case.limit_state], case.method.name, case.seed, case.g.transform.dim
-    return case
+class Sharing:
+    """This joins one case to the shared calls.
 
-
-def in_teams(jobs: Sequence[Job]) -> list[Job]:
-    """In their order, but with the runs that ask for the same points side by side."""
-    teams: dict[Hashable, list[Job]] = {}
-    for job in jobs:
-        teams.setdefault(team_of(job.case), []).append(job)
-    return [job for team in teams.values() for job in sorted(team, key=lambda job: job.index)]
-
-
-class SharedCalls:
-    """These are the answers that a command has had so far, and the calls that are on their way.
-
-    The answers lie in a temporary SQLite database, which moves to disk as it grows and vanishes with the process.
+    Args:
+        in_team: Another case asks for the same points, so even quick calls are shared.
+        resumed: The case had a store, so it may take the calls of an interrupted start.
     """
 
-    def __init__(self) -> None:
-        self._database: sqlite3.Connection | None = None
-        self._quick = deque[tuple[bytes, int]]()  # keys and sizes, the oldest first
-        self._quick_bytes = 0
-        self._claims: dict[Piece, list[bytes]] = {}
-        self._waiting: dict[bytes, list[tuple[Run, Piece]]] = {}  # for each call that is on its way
+    def __init__(self, case: Case, calls: SharedCalls, in_team: bool, resumed: bool) -> None:
+        self._case = case
+        self.calls = calls
+        self.in_team = in_team
+        self._resumed = resumed
+        self._model = case.model_keys[case.limit_state]
+        self._uses = Counter[bytes]()
+        self._under_test: dict[bytes, Answer] = {}
 
-    def get(self, key: bytes, earlier_too: bool) -> Answer | None:
-        if self._database is None:
-            return None
-        with suppress(sqlite3.Error):
-            row = self._database.execute("SELECT answer, earlier FROM answers WHERE key = ?", (key,)).fetchone()
-            if row and (earlier_too or not row[1]):
-                answer: Answer = pickle.loads(row[0])
-                return answer
-        return None
+    @property
+    def possible(self) -> bool:
+        return self.calls.repeats.get(self._model, True)
 
-    def put(self, key: bytes, answer: Answer, quick: bool = False, earlier: bool = False) -> None:
-        """An `earlier` answer is from an interrupted start of the command."""
-        content = pickle.dumps(answer)
-        with suppress(sqlite3.Error):  # on a full disk, calls are merely made again
-            database = self._database or self._open()
-            database.execute("INSERT OR REPLACE INTO answers VALUES (?, ?, ?)", (key, content, earlier))
-            if quick:
-                self._quick.append((key, len(content) + _ROW_BYTES))
-                self._quick_bytes += len(content) + _ROW_BYTES
-            while self._quick_bytes > _QUICK_BYTES:
-                oldest, size = self._quick.popleft()
-                self._quick_bytes -= size
-                database.execute("DELETE FROM answers WHERE key = ?", (oldest,))
+    def mark_known(self, run: Run, piece: Piece, stands: Callable[[Answer], bool], concurrent: bool) -> bool:
+        """Tell the piece which of its blocks need no call. False if it must wait for one that is on its way."""
+        block = self._case.quantities[piece.quantity].model.block
+        keys = {first: self._key(piece, first, block) for first in range(0, len(piece.x), block)}
+        awaited = next((key for key in keys.values() if self.calls.on_its_way(key)), None)
+        if awaited:
+            self.calls.wait(awaited, run, piece)
+            return False
+        known: dict[int, Answer | int] = {}
+        new: dict[bytes, int] = {}
+        for first, key in keys.items():
+            answer = None if key in new else self.calls.get(key, earlier_too=self._resumed)
+            if key in new:
+                known[first] = new[key]
+            elif answer and stands(answer) and not self._chosen_for_test(key, answer):
+                known[first] = answer
+            else:
+                new[key] = first
+        piece.known = known
+        if concurrent and new:
+            self.calls.claim(piece, list(new))
+        return True
 
-    def _open(self) -> sqlite3.Connection:
-        self._database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
-        self._database.execute("CREATE TABLE answers (key BLOB PRIMARY KEY, answer BLOB, earlier INTEGER)")
-        return self._database
+    def _key(self, piece: Piece, first: int, points: int) -> bytes:
+        rows = slice(first, first + points)
+        return call_key(self._case, piece.quantity, piece.x[rows], piece.seeds[rows])
 
-    def close(self) -> None:
-        if self._database:
-            self._database.close()
-        self._database = None
+    def _chosen_for_test(self, key: bytes, answer: Answer) -> bool:
+        if self._model in self.calls.repeats or self._under_test or isinstance(answer.outputs, Fault):
+            return False
+        if len(self._uses) > _MOST_COUNTED:
+            self._uses.clear()
+        self._uses[key] += 1
+        if self._uses[key] >= _USES_BEFORE_A_TEST:
+            self._under_test[key] = answer
+        return key in self._under_test
 
-    def on_its_way(self, key: bytes) -> bool:
-        return key in self._waiting
+    def offer(self, piece: Piece, outcome: Outcome, quick: bool) -> None:
+        """Let other runs have the answers of the calls that were made."""
+        taken_over = set(outcome.taken_over)
+        for first, answer in outcome.answers.items():
+            # An exception from a vectorised call says nothing of any one point.
+            if first in taken_over or (answer.points > 1 and isinstance(answer.outputs, Fault)):
+                continue
+            key = self._key(piece, first, answer.points)
+            if key in self._under_test:
+                self._judge(self._under_test.pop(key).outputs, answer.outputs)
+            self.calls.put(key, answer, quick)
 
-    def claim(self, piece: Piece, keys: list[bytes]) -> None:
-        """Note that these calls are being made."""
-        self._claims[piece] = keys
-        self._waiting.update({key: [] for key in keys})
+    def _judge(self, before: Outputs | Fault, now: Outputs | Fault) -> None:
+        if isinstance(before, Fault) or isinstance(now, Fault):
+            return
+        self.calls.repeats[self._model] = repeats = _agree(before, now)
+        if not repeats:
+            logging.getLogger("reliab").warning(
+                "The model gave other outputs for the same inputs, so equal calls are no longer shared. "
+                "If it draws random numbers, give it an argument named seed."
+            )
 
-    def wait(self, key: bytes, run: Run, piece: Piece) -> None:
-        self._waiting[key].append((run, piece))
 
-    def release(self, piece: Piece) -> list[tuple[Run, Piece]]:
-        """The pieces that waited for this one, which has ended in whatever way."""
-        return [waiter for key in self._claims.pop(piece, ()) for waiter in self._waiting.pop(key)]
+def _agree(first: Outputs, second: Outputs) -> bool:
+    if isinstance(first, NamedOutputs) and isinstance(second, NamedOutputs):
+        return first.keys() == second.keys() and all(_agree(first[name], second[name]) for name in first)
+    a, b = np.asarray(first), np.asarray(second)
+    return a.shape == b.shape and bool(np.allclose(a, b, rtol=_SAME_OUTPUT, atol=0, equal_nan=True))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from distributed import get_worker
 from distributed.core import Status
 
-from reliab.engine.ledger import Ledger, sharing
+from reliab.engine.ledger import Ledger, joined
 from reliab.engine.pace import CHEAP_CALL
 from reliab.engine.piece import Outcome, Piece, evaluate
 from reliab.engine.run import Job, Run
@@ -69,7 +69,7 @@ def finish_runs(payloads: Payloads, runs: list[tuple[int, int, list[Outcome]]]) 
     cancelled = _cancellation()
     cases = {member: unpack(payloads[member]) for member, _, _ in runs}
     ends = []
-    with sharing([Ledger(case) for case in cases.values()], cases.values()) as ledgers:
+    with joined([Ledger(case) for case in cases.values()], cases.values()) as ledgers:
         for member, index, history in runs:
             ledger = ledgers[cases[member]]
             shared_before = ledger.shared_calls

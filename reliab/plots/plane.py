@@ -69,7 +69,8 @@ def limit_state(
     case = Case(problem, method, seed, max_calls, on_error)
     method = case.method
     if case.g.transform.dim != 2:
-        raise InputError(f"this plot needs two variables, and the problem has {case.g.transform.dim:,}.")
+        hint = ' A first passage has fewer with form="conditional".' if case.limit_state == "full" else ""
+        raise InputError(f"this plot needs two variables, and the problem has {case.g.transform.dim:,}.{hint}")
     result, seen = _watched_run(case)
     if not seen.u:
         raise InputError(f"the run made no calls of the limit state to show. {' '.join(result.warnings)}")

@@ -16,7 +16,6 @@ def calls_dataset(calls: Sequence[Any], config: Mapping[str, Any], columns: Mapp
         "status": ("call", np.array([call.status for call in calls], dtype=object)),
         "message": ("call", np.array([call.message for call in calls], dtype=object)),
         "seconds": ("call", np.array([call.seconds for call in calls])),
-        "shared": ("call", np.array([call.shared for call in calls], dtype=bool)),
         "ended": ("call", np.array([int(1e9 * call.ended) for call in calls], dtype="datetime64[ns]")),
     }
     if len({call.quantity for call in calls}) > 1:
@@ -29,6 +28,9 @@ def calls_dataset(calls: Sequence[Any], config: Mapping[str, Any], columns: Mapp
         for name in dict.fromkeys(name for row in rows for name in row):
             label = f"{name}_{kind}" if name in (*variables, "call") else name
             variables[label] = _padded(label, [row.get(name, np.nan) for row in rows])
+    # The user's own name comes first here, since it was free in the first release.
+    flag = "shared_call" if "shared" in variables else "shared"
+    variables[flag] = ("call", np.array([call.shared for call in calls], dtype=bool))
     return xr.Dataset(variables, attrs={"config": dict(config)})
 
 

@@ -25,9 +25,9 @@ from reliab.problem.model.function import function_identity
 from reliab.problem.model.routine import Program
 from reliab.solvers import process
 from reliab.solvers.deck import name_inside
-from reliab.solvers.job import Job, Rendered
 from reliab.solvers.outputs import STDERR, STDOUT
 from reliab.solvers.settings import SolverSettings
+from reliab.solvers.setup import CallSetup, Rendered
 from reliab.text import decode
 
 _KILLED_RETRIES = 3
@@ -46,19 +46,19 @@ class SolverProgram(Program):
             raise InputError("external solvers need Linux or macOS. On Windows, use WSL.")
         names = [*inputs.names, *parameters]
         self._solver = solver
-        self._job = Job(solver, names)
+        self._setup = CallSetup(solver, names)
         self._outputs = solver.checked_outputs()
-        super().__init__(inputs, parameters, self._job.names)
+        super().__init__(inputs, parameters, self._setup.names)
         for name, output in self._outputs.items():
             if name in names:
                 raise InputError("has the name of an input or parameter. Rename it.", ("outputs", name))
             if name_inside(output.file) != Path(output.file).as_posix():
                 raise InputError("must be in the call's own directory, or calls would mix.", ("outputs", name, "file"))
         written = (STDOUT, STDERR, *solver.logs, *(output.file for output in self._outputs.values()))
-        for file in {Path(name).as_posix() for name in written} & set(self._job.files):
+        for file in {Path(name).as_posix() for name in written} & set(self._setup.files):
             raise InputError(f"{file} is copied in and read as an output, so a stale one could pass. Leave it out.")
         self.cores = solver.cores
-        self.stochastic = "seed" in self._job.names - set(names)
+        self.stochastic = "seed" in self._setup.names - set(names)
         self.outputs = None if solver.parse else tuple(self._outputs)
         self.timeout = solver.timeout
         self.on_timeout = solver.on_timeout
@@ -69,13 +69,13 @@ class SolverProgram(Program):
 
     def _render(self, x: Array, seed: int) -> Rendered:
         point = {name: x[at].tolist() for name, at in self.reads.items()}
-        return self._job.render({"seed": int(seed), **self.parameters, **point})
+        return self._setup.render({"seed": int(seed), **self.parameters, **point})
 
     def preview(self, x: Array, seed: int) -> dict[str, list[str]]:
-        return self._job.preview(self._render(x, seed))
+        return self._setup.preview(self._render(x, seed))
 
     def check_installed(self) -> None:
-        self._job.check_installed(self._at_median)
+        self._setup.check_installed(self._at_median)
 
     def describe(self) -> tuple[dict[str, Any], dict[str, str]]:
         solver = self._solver
@@ -86,8 +86,8 @@ class SolverProgram(Program):
             "outputs": {name: asdict(output) for name, output in self._outputs.items()},
             **{key: getattr(solver, key) for key in keys},
         }
-        code = self._job.digests() | (fingerprint(solver.parse) if solver.parse else {})
-        listed = digest(repr((sorted(self._job.digests()), solver.parse is None)).encode())
+        code = self._setup.digests() | (fingerprint(solver.parse) if solver.parse else {})
+        listed = digest(repr((sorted(self._setup.digests()), solver.parse is None)).encode())
         return settings, code | {"list of files": listed}
 
     def code_identity(self) -> Any:
@@ -139,16 +139,16 @@ class SolverProgram(Program):
     def _attempt(self, rendered: Rendered, directory: Path) -> dict[str, Any]:
         solver = self._solver
         code = 0
-        self._job.write(rendered, directory)
+        self._setup.write(rendered, directory)
         deadline = time.monotonic() + (solver.timeout or math.inf)
-        environment = self._job.environment(rendered)
+        environment = self._setup.environment(rendered)
         for command, stdin in rendered.commands:
             program = Path(command[0]).name
             if stdin and not (directory / stdin).exists():
                 raise CallError(f"there is no {stdin} for {program} to read")
-            self._job.check_unchanged()
-            ended = process.run(self._job.command_in(directory, command), directory, environment, stdin, deadline)
-            self._job.check_unchanged()
+            self._setup.check_unchanged()
+            ended = process.run(self._setup.command_in(directory, command), directory, environment, stdin, deadline)
+            self._setup.check_unchanged()
             if ended is None:
                 advice = ". Raise timeout, or say what it means with on_timeout" if solver.on_timeout == "stop" else ""
                 raise CallError(f"{program} timed out after {solver.timeout:g} s{advice}", "timeout", solver.on_timeout)

@@ -27,14 +27,17 @@ class Template:
         self.source = source
         self._width = width
         try:
-            names = meta.find_undeclared_variables(self._environment().parse(source))
+            environment = self._environment()
+            built_in = list(environment.globals)
+            environment.globals.clear()  # or an input with the name of one, such as range, would not count as read
+            names = meta.find_undeclared_variables(environment.parse(source))
             _ = self._compiled  # some faults, such as an unknown filter, show only on compiling
         except TemplateSyntaxError as error:
             raise InputError(
                 f"{title}, line {error.lineno}: {error.message}. Put literal braces in {{% raw %}}...{{% endraw %}}."
             ) from None
         known = list(known)
-        for name in sorted(names - {*known, *_MATH}):
+        for name in sorted(names - {*known, *_MATH, *built_in}):
             line = next((i for i, text in enumerate(source.splitlines(), 1) if name in text and "{" in text), 1)
             raise InputError(f"{title}, line {line}: {unknown('name', name, known)}")
         self.names = names & set(known)

@@ -186,6 +186,8 @@ def test_each_format_opens_and_resumes(tmp_path, version):
     assert old.sizes["call"] == 6 and set(old.status.values) == {"ok", "failed"}
     np.testing.assert_allclose(old.g, (old.R - old.S).where(old.status == "ok"), rtol=1e-5)
     problem = reliab.load_problem(FIXTURES / "format_1" / "solver.yaml")
+    assert reliab.estimate(problem, MC(samples=8), on_error="failure", max_calls=6, store="solver.zarr").calls == 6
+    assert Path("solver.zarr.journal").read_bytes() == as_found
     assert reliab.estimate(problem, MC(samples=8), on_error="failure", store="solver.zarr").calls == 8
     xr.testing.assert_identical(reliab.load_journal("solver.zarr").isel(call=slice(6)), old)
     assert reliab.load_journal("solver.zarr").sizes["call"] == 8

@@ -14,7 +14,9 @@ from programs import RUN, calls_in, wait_for, write_logging_model
 import reliab
 from reliab import Normal, Problem
 from reliab.cli.main import main
+from reliab.engine import serial
 from reliab.engine.case import Case
+from reliab.engine.piece import evaluate
 from reliab.methods import CLS, FORM, MC
 
 LIMITS = "model.parameters.limit=60,80,100"
@@ -73,7 +75,7 @@ def assert_each_is_as_alone(stores, file, method, **options):
 def test_three_limits_cost_what_one_does_and_each_journal_is_complete(cluster, capsys):
     stores = sweep(solver_model(), LIMITS, "method=mc", "method.samples=12", "runs=2", f"cluster={cluster}")
     assert len(stores) == 3 and len(calls_in(Path())) == 24
-    assert "48 of the calls were equal" in capsys.readouterr().out
+    assert "48 of all 72 calls were equal" in capsys.readouterr().out
     journals = [reliab.load_journal(store) for store in stores]
     assert sum((~journal.shared).sum() for journal in journals) == 24
     for journal in journals:
@@ -174,6 +176,39 @@ def test_a_stochastic_model_is_called_again_with_another_seed(tmp_path):
     assert len(set(seeds)) == 30 and 0 < estimate.pf < 1
 
 
+@pytest.mark.parametrize("noise", [0, 1])
+def test_a_model_that_is_random_without_a_seed_is_found_out(noise, caplog):
+    draws = []
+    rng = np.random.default_rng(0)
+
+    def g(a):
+        time.sleep(0.006)
+        draws.append(noise * rng.standard_normal())
+        return 0.1 - a - draws[-1]
+
+    reliab.estimate(Problem({"a": Normal(mean=-10, std=1, censor=(0, None))}, g), MC(samples=60))
+    assert len(draws) >= 50 if noise else len(draws) <= 3
+    assert ("argument named seed" in caplog.text) == bool(noise)
+
+
+def test_repeated_points_do_not_cut_up_the_pieces(monkeypatch):
+    pieces = []
+    monkeypatch.setattr(serial, "evaluate", lambda case, piece: pieces.append(piece) or evaluate(case, piece))
+    words = [python_model(), "model.inputs.S.censor=[100,null]", "model.parameters.limit=60,80", "cluster=serial"]
+    stores = sweep(*words, "method=mc", "method.samples=4000")
+    made = calls_in(Path())
+    assert len(made) - len(set(made)) <= 1 and len(made) < 2500 and len(pieces) < 100
+    runs = reliab.load(stores[0])
+    changes = {"inputs": {"S": {"censor": [100, None]}}, "parameters": runs.config["model"]["parameters"]}
+    assert runs.pf == reliab.estimate(reliab.load_problem("m.yaml", **changes), MC(samples=4000)).pf
+
+
+def test_a_template_reads_a_name_that_jinja_has_too():
+    solver = reliab.Solver(command=["echo", "{{ range * namespace }}"], outputs={"y": {"pattern": r"(\S+)"}})
+    problem = Problem({"range": Normal(mean=0, std=1)}, "6 - y", model=solver, parameters={"namespace": 2})
+    assert reliab.estimate(problem, FORM(checks=False)).beta == pytest.approx(3)
+
+
 @pytest.mark.parametrize("cluster", ["serial", "local"])
 def test_a_failed_call_means_what_each_case_says(cluster):
     model = solver_model("awk '{ exit $2 > 110 }' deck.txt || exit 1")
@@ -199,8 +234,9 @@ def test_a_shared_failure_names_the_inputs_of_its_own_point():
 
 
 def test_an_interrupted_sweep_pays_for_no_call_twice():
-    model = solver_model('while [ -e "$log.$(wc -l < "$log")" ]; do sleep 0.1; done')
-    words = [model, LIMITS, "method=mc", "method.samples=10", "cluster=serial"]
+    held = 'while [ -e "$log.$(wc -l < "$log")" ]; do sleep 0.1; done'
+    model = solver_model(f"{held}; awk '{{ exit $2 > 110 }}' deck.txt || exit 1")
+    words = [model, LIMITS, "method=mc", "method.samples=10", "cluster=serial", "on_error=failure"]
     Path("calls.7").touch()
     driver = subprocess.Popen([*RUN, "-m", *words, "store=out"])
     wait_for(lambda: len(calls_in(Path())) == 7, driver)
@@ -222,7 +258,7 @@ def test_a_new_store_takes_nothing_from_an_earlier_command():
 def test_thresholds_of_a_first_passage_share_their_analyses(capsys):
     words = ["model=oscillator", "model.parameters.threshold=0.3,0.4", "method=mc", "method.samples=40"]
     stores = sweep(*words, "cluster=serial")
-    assert "40 of the calls were equal" in capsys.readouterr().out
+    assert "40 of all 80 calls were equal" in capsys.readouterr().out
     assert_each_is_as_alone(stores, "oscillator", MC(samples=40))
 
 

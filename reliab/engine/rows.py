@@ -21,11 +21,12 @@ def seeds_of(case: Case, piece: Piece) -> list[int | None]:
     return piece.seeds.tolist() if case.quantities[piece.quantity].stochastic else [None] * len(piece.x)
 
 
-def as_calls(run: Run, piece: Piece, outcome: Outcome, shared: bool) -> list[Call]:
+def as_calls(run: Run, piece: Piece, outcome: Outcome) -> list[Call]:
     case = run.case
     count = len(outcome.values)
     ended = time.time()
     outputs = dict(_outputs_by_row(outcome))
+    shared = {first + row for first in outcome.taken_over for row in range(outcome.answers[first].points)}
     values = outcome.values.tolist()
     if piece.quantity == COMPONENTS:
         for first, _, rows in outcome.rows:
@@ -47,7 +48,7 @@ def as_calls(run: Run, piece: Piece, outcome: Outcome, shared: bool) -> list[Cal
                 seconds=outcome.seconds / count,
                 ended=ended,
                 timeout=case.program.timeout if case.program else None,
-                shared=shared,
+                shared=row in shared,
             )
         )
     return calls
@@ -74,10 +75,10 @@ def _verdict(outcome: Outcome, row: int) -> tuple[str, str]:
     return fault.status, fault.message
 
 
-def as_answer(case: Case, call: Call) -> Answer | None:
+def as_answer(case: Case, call: Call, for_another_limit_state: bool = False) -> Answer | None:
     """What the model gave. None if the row has a value and not the outputs behind it, as format 1 allowed."""
     quantity = case.quantities[call.quantity]
-    if call.status != "ok":
+    if call.status != "ok" and not (for_another_limit_state and call.outputs):
         fault = Fault(call.message or "the model gave NaN.", call.status, _policy(case, call))
         return Answer(1, fault, call.seconds)
     if call.outputs or quantity.model.is_formula:

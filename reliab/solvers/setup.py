@@ -21,15 +21,15 @@ from reliab.text import decode
 
 @dataclass(frozen=True)
 class Rendered:
-    """This is a job with one point's values filled in."""
+    """This is a set-up with one point's values filled in."""
 
     files: dict[str, str]
     commands: list[tuple[list[str], str | None]]  # with their stdin
     environment: dict[str, str]
 
 
-class Job:
-    """A job is the files, commands and environment of a solver's call, before they are filled in."""
+class CallSetup:
+    """A set-up is the files, commands and environment of a solver's call, before they are filled in."""
 
     def __init__(self, solver: SolverSettings, names: list[str]) -> None:
         self._folder = Path(solver.folder)
