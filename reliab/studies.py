@@ -47,9 +47,7 @@ class Study:
         from reliab.results.recorder import Recorder
 
         case = self.case
-        self._recorder = Recorder(
-            case.describe, case.problem.reference, case.dims, case.labels, case.method.revision, self.command
-        )
+        self._recorder = Recorder(case.describe, case.problem.reference, case.dims, case.labels, self.command)
         self.missing: list[int] = []
 
     def check(self, cluster: Cluster) -> None:

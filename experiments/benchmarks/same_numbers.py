@@ -158,16 +158,22 @@ def recorded_by(checkout: Path, name: str) -> str:
     return subprocess.check_output([sys.executable, __file__, "--record", name], env=environment, text=True)
 
 
-def recorded_at(commit: str, name: str) -> dict[str, Any]:
-    """The record that the code of this commit makes."""
+def checkout_of(commit: str) -> Path:
+    """A folder with the files of this commit."""
     git = ["git", "-C", str(ROOT)]
     commit = subprocess.check_output([*git, "rev-parse", "--short", commit], text=True).strip()
-    script = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
-    checkout = Path(tempfile.gettempdir(), f"reliab-{commit}-{script}")
+    checkout = Path(tempfile.gettempdir(), f"reliab-{commit}")
     if not checkout.exists():
         with tarfile.open(fileobj=io.BytesIO(subprocess.check_output([*git, "archive", commit]))) as archive:
             archive.extractall(checkout, filter="data")
-    kept = checkout / f"{name}.json"
+    return checkout
+
+
+def recorded_at(commit: str, name: str) -> dict[str, Any]:
+    """The record that the code of this commit makes."""
+    checkout = checkout_of(commit)
+    script = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:8]
+    kept = checkout / f"{name}-{script}.json"
     if not kept.exists():
         kept.write_text(recorded_by(checkout, name))
     return dict(json.loads(kept.read_bytes()))

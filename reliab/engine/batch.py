@@ -7,7 +7,7 @@ import numpy as np
 from reliab.engine.piece import Outcome, Piece
 from reliab.numerics.arrays import Array
 from reliab.problem.limit_states.shape import Sizes
-from reliab.problem.model.calls import Policy
+from reliab.problem.model.calls import Handling
 
 _SHORTEST_OUTAGE = 20  # failed calls in a row
 _OUTAGE_CHANCE = 1e-6  # a streak that is likelier than this may be chance
@@ -16,7 +16,7 @@ _OUTAGE_CHANCE = 1e-6  # a streak that is likelier than this may be chance
 class Batch:
     """A batch is handed out in pieces, in order, and takes their outcomes in any order."""
 
-    def __init__(self, whole: Piece, block: int, on_error: Policy) -> None:
+    def __init__(self, whole: Piece, block: int, on_error: Handling) -> None:
         self._whole = whole
         self._block = block
         self._on_error = on_error
@@ -51,8 +51,9 @@ class Batch:
         self.taken = min(blocks * self._block, self.size)
         if self.taken - first == self.size:
             return self._whole
+        whole = self._whole
         rows = slice(first, self.taken)
-        return Piece(self.quantity, rows.start, self._whole.x[rows], self._whole.seeds[rows])
+        return Piece(self.quantity, first, whole.x[rows], whole.seeds[rows], may_fail=whole.may_fail)
 
     def record(self, outcome: Outcome) -> None:
         values = outcome.values
@@ -71,12 +72,15 @@ class Batch:
         for first, sizes, part in outcome.rows:
             self._rows.append((outcome.start + first, sizes, part))
 
+    def left_unknown(self) -> int:
+        return int(np.isnan(self.values[self.failed]).sum())
+
     def counted_as_failure(self) -> int:
         return int(np.isneginf(self.values[self.failed]).sum())
 
 
-def _stand_in(policy: Policy) -> float:
-    return -np.inf if policy == "failure" else np.inf
+def _stand_in(handling: Handling) -> float:
+    return {"failure": -np.inf, "unknown": np.nan}.get(handling, np.inf)
 
 
 class Streaks:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reliab.errors import BadReturn
 from reliab.problem.fingerprint import in_library
-from reliab.problem.model.calls import CallError, Policy
+from reliab.problem.model.calls import CallError, Handling, Policy
 
 _ADVICE = " If such a call means collapse, set on_error=failure; if it is harmless, on_error=safe."
 _LONGEST_REASON = 500  # characters of an exception's text
@@ -29,19 +29,19 @@ class Fault:
             return self
         return replace(self, message=self.message + point + self.after_point, after_point=None)
 
-    def stops(self, on_error: Policy) -> bool:
+    def stops(self, on_error: Handling) -> bool:
         return (self.policy or on_error) == "stop"
 
-    def with_advice(self) -> str:
+    def with_advice(self, more: str = "") -> str:
         """The message for a run that it has stopped."""
         headline, newline, evidence = self.message.partition("\n")
-        return self.message if self.policy else headline + _ADVICE + newline + evidence
+        return self.message if self.policy else f"{headline} {more}".rstrip() + _ADVICE + newline + evidence
 
 
 NOT_A_NUMBER = Fault("the model gave NaN at ", after_point=".")
 
 
-def fault_of(raised: BaseException, points: int, on_error: Policy) -> Fault:
+def fault_of(raised: BaseException, points: int, on_error: Handling) -> Fault:
     """Of an exception from a call on so many points."""
     if isinstance(raised, BadReturn):
         return Fault(str(raised), policy="stop")

@@ -31,7 +31,8 @@ CREATE TABLE calls (
     id INTEGER PRIMARY KEY, run INTEGER NOT NULL, key INTEGER NOT NULL,
     call INTEGER NOT NULL, quantity TEXT NOT NULL, x BLOB NOT NULL, seed INTEGER, value TEXT NOT NULL,
     outputs TEXT NOT NULL, status TEXT NOT NULL, message TEXT NOT NULL, seconds REAL NOT NULL, ended REAL NOT NULL,
-    timeout REAL, checksum INTEGER NOT NULL, shared INTEGER NOT NULL DEFAULT 0
+    timeout REAL, checksum INTEGER NOT NULL, shared INTEGER NOT NULL DEFAULT 0,
+    revision INTEGER NOT NULL DEFAULT 1
 );
 CREATE INDEX lookup ON calls (run, key);
 PRAGMA user_version = {FORMAT_VERSION};
@@ -39,6 +40,7 @@ PRAGMA user_version = {FORMAT_VERSION};
 _FROM_FORMAT_1 = """
 BEGIN;
 ALTER TABLE calls ADD COLUMN shared INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE calls ADD COLUMN revision INTEGER NOT NULL DEFAULT 1;
 PRAGMA user_version = 2;
 """
 
@@ -60,6 +62,7 @@ class Call:
     ended: float  # Unix time
     timeout: float | None  # that it had
     shared: bool = False  # an equal call had been made, and its outputs were taken over
+    revision: int = 1  # of the method that asked
 
 
 def journal_path(store: Path) -> Path:
@@ -102,7 +105,9 @@ def _about(database: sqlite3.Connection) -> tuple[dict[str, Any], dict[str, Any]
     return json.loads(config), json.loads(columns)
 
 
-_FIELDS = "run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, timeout, shared, checksum"
+_FIELDS = (
+    "run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, timeout, shared, revision, checksum"
+)
 
 
 def _is_format_1(database: sqlite3.Connection) -> bool:
@@ -111,19 +116,21 @@ def _is_format_1(database: sqlite3.Connection) -> bool:
 
 def _selected(database: sqlite3.Connection) -> str:
     """The start of a query for calls. Format 1 is read as it is, and changed only by a new call."""
-    fields = _FIELDS.replace("shared", "0") if _is_format_1(database) else _FIELDS
+    fields = _FIELDS.replace("shared, revision", "0, 1") if _is_format_1(database) else _FIELDS
     return f"SELECT {fields} FROM calls"
 
 
 def _call(row: tuple[Any, ...]) -> Call:
     if _checksum(row) != row[-1]:
         raise sqlite3.DatabaseError("a call's data have changed")
-    run, call, quantity, x, seed, value, outputs, status, message, seconds, ended, timeout, shared, _ = row
-    point = np.frombuffer(x, "<f8")
-    value, outputs = json.loads(value), json.loads(outputs)
-    return Call(
-        run, call, quantity, point, seed, value, outputs, status, message, seconds, ended, timeout, bool(shared)
-    )
+    fields = dict(zip(_FIELDS.split(", ")[:-1], row, strict=False))
+    decoded = {
+        "x": np.frombuffer(fields["x"], "<f8"),
+        "value": json.loads(fields["value"]),
+        "outputs": json.loads(fields["outputs"]),
+        "shared": bool(fields["shared"]),
+    }
+    return Call(**fields | decoded)
 
 
 @contextmanager
@@ -176,9 +183,14 @@ class Journal:
         self.commit()
         self._earlier = len(calls)
 
-    def knows(self, run: int) -> bool:
-        """Whether an earlier start left calls of this run."""
-        return bool(self._earlier and self._select("SELECT 1 FROM calls WHERE run = ? AND id <= ? LIMIT 1", run))
+    def revision_of(self, run: int) -> int | None:
+        """That of the method which left this run's last call in an earlier start. None if it left none."""
+        if not (self._database and self._earlier):
+            return None
+        with _explained(self._path):
+            column = "1" if _is_format_1(self._database) else "revision"
+        rows = self._select(f"SELECT {column} FROM calls WHERE run = ? AND id <= ? ORDER BY id DESC LIMIT 1", run)
+        return int(rows[0][0]) if rows else None
 
     def find(self, run: int, quantity: str, x: Array, seed: int | None) -> Call | None:
         """The latest call that an earlier start made at this point."""
@@ -207,7 +219,9 @@ class Journal:
         message = call.message.encode(errors="replace").decode()
         row = (call.run, call.call, call.quantity, x, call.seed, value, outputs, call.status, message)
         key = _key(call.quantity, call.x, call.seed)
-        self._rows.append((*row, call.seconds, call.ended, call.timeout, call.shared, _checksum(row), key))
+        self._rows.append(
+            (*row, call.seconds, call.ended, call.timeout, call.shared, call.revision, _checksum(row), key)
+        )
 
     def commit(self) -> None:
         if not self._rows:
@@ -228,7 +242,7 @@ class Journal:
                 database.executescript(_FROM_FORMAT_1 if _is_format_1(database) else "BEGIN;")
                 if first_commit:  # a later reliab may have more quantities
                     database.execute("UPDATE about SET columns = ?", (self._columns_text,))
-            database.executemany(f"INSERT INTO calls ({_FIELDS}, key) VALUES ({', '.join('?' * 15)})", self._rows)
+            database.executemany(f"INSERT INTO calls ({_FIELDS}, key) VALUES ({', '.join('?' * 16)})", self._rows)
             database.execute("COMMIT")
             self._rows = []
             self.config = self.config or json.loads(self._config_text)

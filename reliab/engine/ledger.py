@@ -42,11 +42,12 @@ class Ledger:
         return self.sharing is not None and self.sharing.in_team
 
     def knows(self, job: Job) -> bool:
-        return self._journal is not None and self._journal.knows(job.index)
+        return self._journal is not None and self._journal.revision_of(job.index) is not None
 
     def open(self, job: Job) -> Run:
-        run = Run(job)
-        if self.knows(job):
+        revision = self._journal.revision_of(job.index) if self._journal else None
+        run = Run(job, revision=revision)
+        if revision is not None:
             self._replaying.add(job.index)
             run.history = None  # it cannot move away from the journal
         return run
@@ -72,7 +73,7 @@ class Ledger:
         for x, seed in zip(piece.x, seeds_of(self.case, piece), strict=True):
             call = self._find(run, piece.quantity, x, seed)
             answer = self._replayed(call, piece.quantity) if call else None
-            if answer is None or not self._stands(answer) or self._suspect(answer, run):
+            if answer is None or not self._stands(answer, piece) or self._suspect(answer, run):
                 return
             yield answer
 
@@ -90,9 +91,9 @@ class Ledger:
             return Answer(1, float(call.value), call.seconds)
         return as_answer(self.case, call)
 
-    def _stands(self, answer: Answer) -> bool:
+    def _stands(self, answer: Answer, piece: Piece) -> bool:
         """A call that would stop the run is made again: its cause may have been a licence, or a short time-out."""
-        return not (isinstance(answer.outputs, Fault) and answer.outputs.stops(self.case.on_error))
+        return not (isinstance(answer.outputs, Fault) and answer.outputs.stops(piece.on_error(self.case)))
 
     def _suspect(self, answer: Answer, run: Run) -> bool:
         """Whether it is a failed call that may have been the cause of its run's model error."""
@@ -111,7 +112,7 @@ class Ledger:
         trusted = sharing.in_team or self.pace.slow  # until then, only waiting for an equal call can save one
         if not (trusted or concurrent):
             return piece
-        if not sharing.mark_known(run, piece, lambda answer: trusted and self._stands(answer), concurrent):
+        if not sharing.mark_known(run, piece, lambda answer: trusted and self._stands(answer, piece), concurrent):
             return 0
         answers = [answer for answer in (piece.known or {}).values() if isinstance(answer, Answer)]
         if sum(answer.points for answer in answers) < len(piece.x):

@@ -13,7 +13,7 @@ from reliab.errors import BadReturn
 from reliab.numerics.arrays import Array, Seeds
 from reliab.problem.limit_states.shape import Sizes
 from reliab.problem.model.base import NamedOutputs, Outputs
-from reliab.problem.model.calls import SURROUNDINGS, Surroundings
+from reliab.problem.model.calls import SURROUNDINGS, Handling, Surroundings
 from reliab.problem.quantity import WithRows
 
 QUICKEST_KEPT = 1e-3  # seconds; the outputs of a quicker call need not travel, unless its piece asks for them
@@ -31,6 +31,10 @@ class Piece:
     keeps_outputs: bool = False  # however quick its calls are
     # The blocks that need no call, by their first row: each has an answer, or is equal to the block at an earlier row.
     known: Mapping[int, "Answer | int"] | None = None
+    may_fail: bool = False
+
+    def on_error(self, case: Case) -> Handling:
+        return "unknown" if self.may_fail and case.on_error == "stop" else case.on_error
 
 
 @dataclass(eq=False, slots=True)
@@ -92,13 +96,14 @@ def _evaluate(case: Case, piece: Piece) -> Outcome:
         try:
             outputs = model.call(x, piece.seeds[first:last])
         except (Exception, SystemExit) as raised:
-            if len(x) > 1 and case.on_error != "stop" and case.max_calls is None and not isinstance(raised, BadReturn):
+            on_error = piece.on_error(case)
+            if len(x) > 1 and on_error != "stop" and case.max_calls is None and not isinstance(raised, BadReturn):
                 # One point has spoilt a vectorised call, and the others must not share its fate.
                 middle = first + len(x) // 2
                 blocks += [(middle, first + len(x)), (first, middle)]
                 outcome.repeats += len(x)
                 continue
-            outputs = fault_of(raised, len(x), case.on_error)
+            outputs = fault_of(raised, len(x), on_error)
         tally.add(first, len(x), outputs)
         ended = time.perf_counter()
         if piece.keeps_outputs or ended - called > QUICKEST_KEPT * len(x):
@@ -123,7 +128,7 @@ class _Tally:
     """This builds a piece's outcome from what the model gave, block by block."""
 
     def __init__(self, case: Case, piece: Piece) -> None:
-        self._on_error = case.on_error
+        self._on_error = piece.on_error(case)
         self._quantity = case.quantities[piece.quantity]
         self._piece = piece
         self._values: list[Array | float] = []

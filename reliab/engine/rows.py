@@ -49,6 +49,7 @@ def as_calls(run: Run, piece: Piece, outcome: Outcome) -> list[Call]:
                 ended=ended,
                 timeout=case.program.timeout if case.program else None,
                 shared=row in shared,
+                revision=run.method.revision,
             )
         )
     return calls

@@ -1,5 +1,6 @@
 """One run of a method. The transform, the call count, the budget and the failed-call policy live here."""
 
+import logging
 import time
 from bisect import insort
 from dataclasses import dataclass, replace
@@ -9,15 +10,17 @@ import numpy as np
 
 from reliab.engine.batch import Batch, Streaks
 from reliab.engine.case import Case
+from reliab.engine.faults import Fault
 from reliab.engine.piece import Outcome, Piece
 from reliab.errors import CannotAnswer
-from reliab.methods.base import FAILING, BudgetExhausted, CallFailed, Estimate, Request, Reserve
+from reliab.methods.base import FAILING, BudgetExhausted, CallFailed, Estimate, Forecast, Request, Reserve
 from reliab.numerics.arrays import Array
 from reliab.numerics.weights import normalised
 
 _PATIENCE = 20  # a model that fails this many times before it ever works is broken, not collapsing
 _LOSSES = 3  # points that keep losing their worker, before the rest of their batch is given up too
 _HISTORY_CALLS = 100_000
+_WORTH_ANNOUNCING = 60.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,15 @@ class Run:
     Its numbers depend on the job alone, so recording the same outcomes in a new `Run` restores it.
     """
 
-    def __init__(self, job: Job, watcher: Watcher | None = None) -> None:
+    def __init__(self, job: Job, watcher: Watcher | None = None, revision: int | None = None) -> None:
+        """`revision` is that of the method which began the run, if an earlier start did."""
         self._watcher = watcher
         self.job = job
         self.case = job.case
+        self.method = job.case.method if revision is None else job.case.method.at_revision(revision)
         for_method, for_model = np.random.SeedSequence(self.case.seed, spawn_key=(job.index,)).spawn(2)
         self._structure = self.case.g.new_structure()
-        self._steps = self.case.method.run(self.case.space(self._structure), np.random.default_rng(for_method))
+        self._steps = self.method.run(self.case.space(self._structure), np.random.default_rng(for_method))
         self._seeds = np.random.PCG64(for_model)
         self.result: Estimate | None = None
         self.history: list[Outcome] | None = []  # dropped once it is long or of no use, to bound memory
@@ -63,9 +68,10 @@ class Run:
         self.calls = 0
         self.answered = 0  # points in earlier batches
         self._out = 0  # pieces taken and not yet recorded
-        self._failed = self._as_failure = 0  # in earlier batches
+        self._failed = self._as_failure = self._unknown = 0  # in earlier batches
         self._misfits = 0  # calls whose rows did not fit the structure
-        self._seconds = 0.0
+        self._seconds = 0.0  # in the method
+        self._model_seconds = 0.0
         self._over_budget = False
         self._error: str | None = None  # about the first failed call
         self._fatal: str | None = None
@@ -114,7 +120,7 @@ class Run:
     def record(self, outcome: Outcome) -> None:
         self._out -= 1
         self.calls += outcome.calls
-        self._seconds += outcome.seconds
+        self._model_seconds += outcome.seconds
         self._batch.record(outcome)
         if self.history is None or self.calls > _HISTORY_CALLS:
             self.history = None
@@ -145,6 +151,7 @@ class Run:
             self._error = self._error or batch.error
             self._failed += int(batch.failed.sum())
             self._as_failure += batch.counted_as_failure()
+            self._unknown += batch.left_unknown()
         if not self._fatal:
             self.answered += batch.size
             self._history_before = len(self.history or ())
@@ -176,6 +183,10 @@ class Run:
         try:
             asked = next(self._steps) if values is None else self._steps.send(values)
             while True:
+                if isinstance(asked, Forecast):
+                    self._announce(asked)
+                    asked = self._steps.send(np.empty(0))
+                    continue
                 request = Request(asked, self.case.limit_state) if isinstance(asked, np.ndarray) else asked
                 if (request.calls if isinstance(request, Reserve) else len(request.points)) > remaining:
                     self._over_budget = True
@@ -184,6 +195,9 @@ class Run:
                     asked = self._steps.send(np.empty(0))
                 else:
                     break
+        except CallFailed as reason:  # the method cannot answer for the calls that it let fail
+            self._fail(Fault(f"{self._error}").with_advice(str(reason)))
+            return
         except (StopIteration, BudgetExhausted) as end:
             self._seconds += time.perf_counter() - began
             if self._failed == self.answered > 0:
@@ -197,25 +211,39 @@ class Run:
         seeds = np.zeros(len(x), np.int64)
         if quantity.stochastic:
             seeds[:] = self._seeds.random_raw(len(x)) >> 33  # 31 bits suit any solver
-        self._batch = Batch(Piece(request.quantity, 0, x, seeds), quantity.model.block, self.case.on_error)
+        whole = Piece(request.quantity, 0, x, seeds, may_fail=request.may_fail)
+        self._batch = Batch(whole, quantity.model.block, whole.on_error(self.case))
         self._seconds += time.perf_counter() - began
+
+    def _announce(self, forecast: Forecast) -> None:
+        seconds = forecast.calls * self._model_seconds / max(self.calls, 1)
+        if seconds > _WORTH_ANNOUNCING and self.job.index == 0:
+            logging.getLogger("reliab").warning(
+                "%s. Expect about %s more calls, or %.2g hours of the model's time. max_calls sets a limit.",
+                forecast.work,
+                f"{round(forecast.calls, -2):,}",
+                seconds / 3600,
+            )
 
     def _finish(self, estimate: Estimate) -> None:
         if self._watcher:
             self._watcher.returned(estimate)
         estimate = self._with_sensitivities(estimate)
-        as_safe = self._failed - self._as_failure
+        counted = self._failed - self._unknown
+        as_safe = counted - self._as_failure
         notes = []
         if self._over_budget:
             notes.append(f"The budget of {self.case.max_calls:,} calls ran out before the method finished.")
             estimate = replace(estimate, status="budget_exhausted")
-        if self._failed and not self._fatal:
-            counted = "safe" if not self._as_failure else "failure" if not as_safe else f"failure, {as_safe} as safe"
+        if self._unknown:
+            notes.append(f"{self._unknown:,} of {self.calls:,} model calls failed. First, {self._error}")
+        if counted and not self._fatal:
+            meaning = "safe" if not self._as_failure else "failure" if not as_safe else f"failure, {as_safe} as safe"
             notes.append(
-                f"{self._failed:,} of {self.calls:,} model calls failed and count as {counted}. First, {self._error}"
+                f"{counted:,} of {self.calls:,} model calls failed and count as {meaning}. First, {self._error}"
             )
-            estimate = self.case.method.with_failed_calls(estimate, self._as_failure, as_safe)
-            length = self._streaks.suspect(anywhere=self.case.method.independent)
+            estimate = self.method.with_failed_calls(estimate, self._as_failure, as_safe)
+            length = self._streaks.suspect(anywhere=self.method.independent)
             if length:
                 estimate = estimate.not_converged(
                     f"{length:,} calls in a row failed, as if a licence or a disk had been lost. "
@@ -245,4 +273,10 @@ class Run:
         self._close(Estimate(status="model_error", warnings=(f"The run stopped: {reason}",)))
 
     def _close(self, estimate: Estimate) -> None:
-        self.result = replace(estimate, calls=self.calls, failed_calls=self._failed, seconds=self._seconds)
+        self.result = replace(
+            estimate,
+            calls=self.calls,
+            failed_calls=self._failed,
+            seconds=self._seconds + self._model_seconds,
+            revision=self.method.revision,
+        )

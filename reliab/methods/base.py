@@ -9,7 +9,7 @@ import numpy as np
 
 from reliab.numerics.arrays import Array
 from reliab.numerics.estimation.estimate import FAILING, Estimate, Failing, Status
-from reliab.numerics.steps import BudgetExhausted, CallFailed, Reserve
+from reliab.numerics.steps import BudgetExhausted, CallFailed, Forecast, Reserve
 from reliab.validation import Settings
 
 # A method needs no other module to speak with the engine.
@@ -20,6 +20,7 @@ __all__ = [
     "CallFailed",
     "Estimate",
     "Failing",
+    "Forecast",
     "InputDensity",
     "Method",
     "Request",
@@ -69,6 +70,7 @@ class Structure(Protocol):
     """
 
     settled: bool
+    is_formula: bool  # there is no model, so the members stand for its outputs
 
     @property
     def members(self) -> list[str]:
@@ -102,6 +104,9 @@ class Structure(Protocol):
 
     def states(self, u: Array) -> Mapping[str, Array]:
         """Whether each such condition holds, of shape (points, its size)."""
+
+    def read_inputs(self, u: Array) -> Array:
+        """The columns of x that the model sees."""
 
     @property
     def unread_inputs(self) -> list[str]:
@@ -137,9 +142,10 @@ class Request:
 
     points: Array
     quantity: str
+    may_fail: bool = False  # under on_error=stop, a failed call then gives NaN, and the method answers for it
 
 
-Asking: TypeAlias = Generator[Array | Request | Reserve, Array, Estimate]
+Asking: TypeAlias = Generator[Array | Request | Reserve | Forecast, Array, Estimate]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,6 +161,10 @@ class Method(Settings, ABC):
 
     def check(self, space: Space) -> None:
         """Raise `InputError` if the settings do not suit the problem."""
+
+    def at_revision(self, revision: int) -> "Method":
+        """The method that goes on with a run which an earlier revision began, so that its journal still serves."""
+        return self
 
     def with_failed_calls(self, estimate: Estimate, as_failure: int, as_safe: int) -> Estimate:
         """The estimate with what the method can say of its failed calls, which it saw only as infinite values."""

@@ -46,13 +46,18 @@ def draw_between(dim: int, low: Array, high: Array, rng: np.random.Generator) ->
     return np.asarray(np.clip(np.where(upper, beyond(dim, tail), within(dim, tail)), low, high))
 
 
-def far_probes(dim: int, distance: float, count: int, rng: np.random.Generator) -> Array:
-    """Points in random orthonormal frames, so far out that a tenth of them pass any plane at about this distance."""
+def random_frames(dim: int, count: int, rng: np.random.Generator) -> Array:
+    """So many unit vectors, of which each `dim` in turn are at right angles to one another."""
     frames = []
     for _ in range(math.ceil(count / dim)):
         orthonormal, _ = np.linalg.qr(rng.standard_normal((dim, min(dim, count))))
         frames.append(orthonormal.T)
-    directions = np.vstack(frames)[:count]
+    return np.vstack(frames)[:count]
+
+
+def far_probes(dim: int, distance: float, count: int, rng: np.random.Generator) -> Array:
+    """Points in random orthonormal frames, so far out that a tenth of them pass any plane at about this distance."""
+    directions = random_frames(dim, count, rng)
     # The squared cosine between a random direction and a plane's normal has the distribution Beta(1/2, (dim - 1)/2).
     cosine = np.sqrt(betaincinv(0.5, (dim - 1) / 2, 1 - 2 * _PASSING_SHARE)) if dim > 1 else 1
     radius = max(distance, (distance - _PLANE_SLACK) / cosine)

@@ -19,6 +19,14 @@ class Reserve:
     calls: int
 
 
+@dataclass(frozen=True)
+class Forecast:
+    """A forecast says that long work begins, so that the user can hear what it is likely to cost."""
+
+    work: str
+    calls: int
+
+
 class CallFailed(Exception):
     """This is raised at a method's `yield` when a call failed under on_error=stop. No more calls can be made.
 

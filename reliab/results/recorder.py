@@ -54,14 +54,12 @@ class Recorder:
         reference: float | None,
         dims: Mapping[str, tuple[str, ...]],
         labels: Mapping[str, Sequence[str]],
-        revision: int,
         command: str | None = None,
     ) -> None:
         self._command = command
         self._describe = describe
         self._config = _as_stored(describe())
         self._reference = reference
-        self._revision = revision
         self._own_code = self._config["model"]["code"]  # `_config` takes over a store's, which allows for state
         self._budget: float = self._config["max_calls"] or np.inf
         self._table = Table(dims, labels)
@@ -150,7 +148,7 @@ class Recorder:
         return np.flatnonzero((status == PENDING) | (status == "model_error") | cut_short).tolist()
 
     def put(self, index: int, estimate: Estimate) -> None:
-        self._table.put(index, estimate, self._budget, self._revision)
+        self._table.put(index, estimate, self._budget)
         self._unsaved = True
 
     def save_if_due(self) -> bool:

@@ -58,12 +58,11 @@ class Table:
         for name, column in self.columns.items():
             self._grow(name, (runs, *column.shape[1:]))
 
-    def put(self, index: int, estimate: Estimate, budget: float, revision: int) -> None:
+    def put(self, index: int, estimate: Estimate, budget: float) -> None:
         for name, column in self.columns.items():
             column[index] = _blank(name, column)
         own = {
             "budget": budget,
-            "revision": revision,
             "ci_low": estimate.interval[0],
             "ci_high": estimate.interval[1],
             "warnings": "\n".join(estimate.warnings),
@@ -117,5 +116,5 @@ def as_estimate(run: xr.Dataset) -> Estimate:
         interval=(row["ci_low"], row["ci_high"]),
         warnings=split_warnings(row["warnings"]),
         details={str(name): variable.values[()] for name, variable in details.items()},
-        **{name: row[name] for name in ("pf", "cov", "status", "calls", "failed_calls", "seconds")},
+        **{name: row[name] for name in ("pf", "cov", "status", "calls", "failed_calls", "seconds", "revision")},
     )

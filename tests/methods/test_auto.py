@@ -10,6 +10,7 @@ from reliab.methods.base import Space
 from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.fallback import Fallback
 from reliab.methods.surrogate.guide import Pool
+from reliab.methods.surrogate.tuning import Tuning
 from reliab.numerics.gaussian_process import GaussianProcess
 
 
@@ -107,13 +108,12 @@ def test_where_no_surrogate_helps():
 
 @pytest.mark.parametrize("budget", [2500, 7000, None])
 def test_more_regions_than_a_surrogate_or_a_mixture_holds(budget, monkeypatch):
-    monkeypatch.setattr(
-        "reliab.methods.surrogate.auto._MOST_CHARTED", 1
-    )  # it would give up, but only after some seconds
+    monkeypatch.setattr(Auto, "tuning", Tuning(most_for_a_process=1))  # that would give up, but only after some seconds
     truth = 1 - (1 - 2 * Q(3.5)) ** 12
-    problem = Problem({"u": Normal(mean=0, std=1, size=12)}, "3.5 - max(abs(u))")
+    problem = Problem({"u": Normal(mean=0, std=1, size=12)}, lambda u: 3.5 - np.abs(u).max(axis=1), vectorized=True)
     estimate = reliab.estimate(problem, max_calls=budget)
     assert estimate.status == ("budget_exhausted" if budget else "ok")
+    assert "returned each mode as an output" in estimate.warnings[-1]
     assert estimate.interval[0] < truth < estimate.interval[1] and estimate.pf == pytest.approx(
         truth, rel=4 * estimate.cov
     )

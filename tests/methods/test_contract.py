@@ -13,6 +13,7 @@ import reliab
 from reliab import Gumbel, InputError, Lognormal, Normal, Problem, Uniform, Weibull
 from reliab.engine.case import Case
 from reliab.methods.registry import METHODS
+from reliab.methods.surrogate.tuning import Tuning
 from reliab.paths import CONF
 
 SETTINGS = {
@@ -201,6 +202,7 @@ def test_no_failure_found(method):
 
 def test_not_converged(method, monkeypatch):
     if method.name == "auto":  # it gives up only after its last resort, which would take long to reach
+        monkeypatch.setattr(type(method), "tuning", Tuning(most_variables=0, most_for_a_process=0))
         for limit in ("auto._MOST_CHARTED", "auto._MOST_ANCHORED", "fallback._MOST_REPEATS"):
             monkeypatch.setattr(f"reliab.methods.surrogate.{limit}", 1)
     settings, g = STALLS[method.name]
@@ -218,8 +220,13 @@ def test_model_error(method, bad):
 
     estimate = reliab.estimate(standard(g), method)
     assert estimate.status == "model_error" and math.isnan(estimate.pf)
-    assert (estimate.calls, estimate.failed_calls) == (len(seen), 1)
-    assert f"u1={seen[-1]!r}" in estimate.warnings[0]
+    failed = [u1 for u1 in seen if u1 > 1]
+    assert (estimate.calls, estimate.failed_calls) == (len(seen), len(failed))
+    assert f"u1={failed[0]!r}" in estimate.warnings[0]
+    if method.name == "auto":  # it first finds out whether the failure could matter
+        assert len(seen) < 25 and "u1 is over 1.0 standard deviations above" in estimate.warnings[0]
+    else:
+        assert failed == seen[-1:]
 
 
 @pytest.mark.parametrize(("on_error", "truth"), [("failure", Q(2.5)), ("safe", Q(2) - Q(2.5))])

@@ -40,7 +40,6 @@ _FURTHEST = 20.0  # Phi(-20) = 3e-89
 _NEGLIGIBLE_SHARE = 1e-4  # of the nearest point's probability
 _LIMIT_MARGIN = 1  # past that, since a search may still turn inwards
 _BY_COMPONENT_MARGIN = 3  # more, since the nearest component need not be the one that decides pf
-_MOST_POINTS = 50  # of one cut set
 
 # Noise, as a distance
 _LOUDEST_SMOOTH = 0.02  # for `smooth_only`
@@ -89,6 +88,7 @@ class SearchOptions:
         smooth_only: Give up at noise or at a region with no design point, instead of running Markov chains there.
         max_iterations: The most iterations of one HL-RF search.
         same_point: The distance within which two design points of a cut set count as one.
+        most_points: Of one cut set.
     """
 
     further_points: bool = True
@@ -97,6 +97,7 @@ class SearchOptions:
     smooth_only: bool = False
     max_iterations: int = 60
     same_point: float = 0.3
+    most_points: int = 50
 
     @classmethod
     def of(cls, checks: bool, needed: Curvatures = Curvatures.NONE) -> "SearchOptions":
@@ -179,10 +180,9 @@ class Finder:
             return
         cut_set = set(members)
         known = [point for point in self._points if cut_set.issuperset(point.members)]
-        if len(known) >= _MOST_POINTS:
-            self._warning = (
-                f"There are over {_MOST_POINTS} design points, and the rest were left out. Use subset or sdis."
-            )
+        most = self._options.most_points
+        if len(known) >= most:
+            self._warning = f"There are over {most} design points, and the rest were left out. Use subset or sdis."
             return
 
         def is_known(u: Array) -> bool:

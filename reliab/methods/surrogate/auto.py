@@ -1,8 +1,9 @@
-"""The method for whoever does not want to choose one."""
+"""The method for whoever does not want to choose one. docs/auto.md gives its algorithm and its estimator."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -13,21 +14,39 @@ from reliab.methods.cross_entropy.ceis import CEIS
 from reliab.methods.design_points.finder import Finder, SearchOptions
 from reliab.methods.surrogate.anchored import Anchored
 from reliab.methods.surrogate.chart import Chart
+from reliab.methods.surrogate.checks import Checks
+from reliab.methods.surrogate.correction import Correction
+from reliab.methods.surrogate.edges import Edges
 from reliab.methods.surrogate.fallback import Fallback
-from reliab.methods.surrogate.guide import Guide, Work
+from reliab.methods.surrogate.guide import GiveUp, Guide, Work
+from reliab.methods.surrogate.known import KnownRegions, Scored
+from reliab.methods.surrogate.learning import OutputLearning
 from reliab.methods.surrogate.regions import regions
 from reliab.methods.surrogate.steering import Steering
+from reliab.methods.surrogate.tuning import FIRST_REVISION, TUNING, Tuning
+from reliab.numerics.arrays import Array
 from reliab.validation import Count, Positive
 
-_CHARTED_FIRST, _MOST_CHARTED = 12, 150  # variables; above the first, design points are tried before a chart
+_MOST_CHARTED = 150
 _MOST_ANCHORED = 1000
 # The search gives up early, since there are other strategies to turn to.
 _SEARCH = SearchOptions(far_probes=True, smooth_only=True, max_iterations=8, same_point=0.8)
 
+_SPLIT_G = (
+    "g seems to hold several modes of failure, or a jump. It would take fewer calls if the model returned each mode "
+    "as an output, and limit_state joined them with min, max or where."
+)
+_OWN_RANDOMNESS = (
+    "The surrogate takes the model's own randomness for even noise. If that includes an occasional event, such as a "
+    "defect in one part of twenty, pf may be far too low. Make such an event an input."
+)
+
+Strategy = Callable[[], Work[Estimate | None]]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
-    """This method corrects a surrogate of g with true calls, and turns to a general method where that does not help.
+    """This method corrects a surrogate with true calls, and turns to a general method where that does not help.
 
     Args:
         target_cov: Stop once the coefficient of variation is this small.
@@ -38,88 +57,210 @@ class Auto(Method):
     width: Annotated[Count, Field(le=1000)] = 1
 
     name = "auto"
+    revision = 2
+    tuning: ClassVar[Tuning] = TUNING
     dims = {"region_middle": ("region", "input"), "region_share": ("region",)}  # noqa: RUF012
 
     def run(self, space: Space, rng: np.random.Generator) -> Asking:
-        run = _Run(self, space, rng)
-        try:
-            estimate = yield from run.estimate()
-        except BudgetExhausted:
-            estimate = run.so_far()
-        return run.described(estimate)
+        steps = _Run(self, space, rng).steps()
+        if "rice" in space.quantities or not self.tuning.most_edges:
+            return steps
+        return Edges(space, self.width, self.tuning).around(steps)
+
+    def at_revision(self, revision: int) -> Method:
+        return _FirstAuto(target_cov=self.target_cov, width=self.width) if revision == 1 else self
+
+
+class _FirstAuto(Auto):
+    """This is the first revision."""
+
+    revision = 1
+    tuning = FIRST_REVISION
 
 
 class _Run:
     """This is the state of one run of `auto`."""
 
     def __init__(self, settings: Auto, space: Space, rng: np.random.Generator) -> None:
-        self.settings, self.space, self.rng = settings, space, rng
-        self.story: list[str] = []
-        self.steering: Steering | None = None
-        self.finder: Finder | None = None
-        self.fallback = Fallback(space, settings.target_cov, rng, self.story)
+        self._target = settings.target_cov
+        self._width = settings.width
+        self._tuning = settings.tuning
+        self._space = space
+        self._rng = rng
+        self._account: list[str] = []
+        self._fallback = Fallback(space, settings.target_cov, rng, self._account)
+        self._attempt: OutputLearning | Steering | None = None  # the surrogate that is in use
+        self._finder: Finder | None = None
+        self._checks = Checks(space, self._target, self._width, self._tuning, rng)
+        self._learning = OutputLearning(space, self._checks, rng)
+        self._many_regions = False
+        self._nothing_fails = False
 
-    def estimate(self) -> Asking:
-        space, target = self.space, self.settings.target_cov
-        if "rice" in space.quantities:
-            return (yield from self.fallback.by(CEIS(target_cov=target), "as this is a first passage"))
-        ways = [self._charted] * (space.dim <= _MOST_CHARTED)
-        ways += [self._from_design_points] * (space.dim <= _MOST_ANCHORED and bool(space.cut_sets))
-        for way in ways if space.dim <= _CHARTED_FIRST else ways[::-1]:
-            if estimate := (yield from way()):
+    def steps(self) -> Asking:
+        try:
+            estimate = yield from self._estimate()
+        except BudgetExhausted:
+            estimate = self._so_far()
+        if self._has_several_modes and len(self._learning.structure.members) == 1:
+            estimate = estimate.with_warning(_SPLIT_G)
+        if self._space.noisy and self._attempt:
+            estimate = estimate.with_warning(_OWN_RANDOMNESS)
+        return self._described(estimate)
+
+    def _estimate(self) -> Asking:
+        if "rice" in self._space.quantities:
+            return (yield from self._fallback.by(CEIS(target_cov=self._target), "as this is a first passage"))
+        for strategy in self._strategies():
+            estimate = yield from strategy()
+            if estimate and self._checks.covered_by(estimate):
                 return estimate
-        return (yield from self.fallback.run())
+            if estimate:
+                self._account.append("rejected that, as it lacks a region that a probe has found")
+                self._fallback.rejected.append(estimate)
+            self._attempt = None
+        return (yield from self._fallback.run(self._many_regions, self._checks.covered_by))
 
-    def _guided(self, guide: Guide) -> Work[Estimate | None]:
-        self.steering = Steering(guide, self.settings.target_cov, self.settings.width, self.rng)
-        estimate = yield from self.steering.run()
-        used = len(self.steering.correction or ())
-        if estimate is None:
-            self.story.append(f"gave up {guide.name} after {guide.calls:,} calls")
-            if self.steering.correction:
-                self.fallback.rejected.append(self.steering.correction.estimate())
-            self.steering = None
-        else:
-            self.story.append(
-                f"learned {guide.name} from {guide.calls - used:,} calls, and corrected that with {used:,}"
+    def _strategies(self) -> Iterator[Strategy]:
+        """The surrogates to try, in order. Each choice rests on what the ones before have shown."""
+        dim = self._space.dim
+        learning = self._learning
+        if learning.is_possible and learning.is_promising:
+            yield self._regression
+        if dim <= self._tuning.most_for_a_process:
+            yield self._process_of_g
+        if learning.is_possible and not learning.is_promising and self._nothing_fails:
+            yield self._regression  # it reaches further
+        if dim <= _MOST_ANCHORED and self._space.cut_sets and not self._many_regions:
+            yield self._from_design_points
+        if self._tuning.most_for_a_process < dim <= _MOST_CHARTED and not self._many_regions:
+            yield self._process_of_g
+
+    @property
+    def _has_several_modes(self) -> bool:
+        return self._many_regions or bool(self._checks.witnesses)
+
+    def _regression(self) -> Work[Estimate | None]:
+        self._attempt = learning = self._learning
+        try:
+            estimate = yield from learning.run()
+        except GiveUp as reason:
+            self._account.append(
+                f"gave up a regression of the outputs after {self._checks.all_calls:,} calls, as {reason}"
             )
+            self._reject(learning.correction)
+            self._many_regions = self._checks.too_many_regions
+            return None
+        if estimate.status == "no_failure_found":
+            self._account.append(
+                f"found no failure with a regression of the outputs, in {self._checks.all_calls:,} calls"
+            )
+        else:
+            self._note_success("a regression of the outputs", self._checks.all_calls, learning.correction)
         return estimate
 
-    def _charted(self) -> Work[Estimate | None]:
-        return self._guided(Chart(self.space, self.rng))
+    def _process_of_g(self) -> Work[Estimate | None]:
+        chart = Chart(self._space, self._rng)
+        doubted = self._space.dim > self._tuning.most_for_a_process and self._tuning.doubts_many_regions
+        estimate = yield from self._guided(chart, must_settle=doubted)
+        if estimate is None and doubted and not self._checks.witnesses:
+            self._many_regions = True  # no few smooth ones explain it
+        self._nothing_fails = not (chart.g <= 0).any()
+        return estimate
 
     def _from_design_points(self) -> Work[Estimate | None]:
-        self.finder = finder = Finder(self.space, self.rng, _SEARCH)
-        findings = yield from finder.run()
-        self.story.append(f"found {len(findings.points)} design point(s) in {findings.calls:,} calls")
-        if not findings.points or findings.warning or findings.rough or findings.by_component:
+        counted = len(self._space.cut_sets) == 1 and self._tuning.doubts_many_regions
+        options = replace(_SEARCH, most_points=self._tuning.most_regions + 1) if counted else _SEARCH
+        self._finder = Finder(self._space, self._rng, options)
+        findings = yield from self._finder.run()
+        self._account.append(f"found {len(findings.points)} design point(s) in {findings.calls:,} calls")
+        self._many_regions = counted and len(findings.points) > self._tuning.most_regions
+        if self._many_regions or not findings.points or findings.warning or findings.rough or findings.by_component:
             return None
-        return (yield from self._guided(Anchored(self.space, self.rng, finder)))
+        return (yield from self._guided(Anchored(self._space, self._rng, self._finder)))
 
-    def so_far(self) -> Estimate:
-        self.story.append("ran out of calls")
-        if self.steering and (correction := self.steering.correction) is not None:
-            estimate = correction.estimate()
-            guessed = not math.isfinite(estimate.cov)
-            return (
-                estimate.with_warning("pf is the surrogate's own, and the interval a guess.") if guessed else estimate
-            )
-        if best := self.fallback.best_rejected():
+    def _guided(self, guide: Guide, must_settle: bool = False) -> Work[Estimate | None]:
+        self._attempt = steering = Steering(guide, self._target, self._width, self._rng)
+        estimate = yield from steering.run(must_settle)
+        if estimate is None:
+            self._account.append(f"gave up {guide.name} after {guide.calls:,} calls")
+            self._reject(steering.correction)
+            return None
+        self._note_success(guide.name, guide.calls, steering.correction)
+        self._checks.recall_failures(guide.score, estimate.pf)
+        many_variables = self._space.dim > self._tuning.most_for_a_process
+        if self._tuning.probe_pairs and (many_variables or not self._checks.covered_by(estimate)):
+            return (yield from self._probed(estimate, guide))
+        return estimate
+
+    def _probed(self, estimate: Estimate, guide: Guide) -> Work[Estimate | None]:
+        """The estimate if probes find no region beside its own, and otherwise one that covers them all."""
+        checks = self._checks
+        before = checks.all_calls
+        middles, _ = regions(estimate.details[FAILING], guide.score)
+        known = KnownRegions(Scored(guide.score), middles, self._tuning.plane_error)
+        for witness in checks.witnesses:
+            if not witness.is_covered_by(estimate):
+                known.add(witness)
+        try:
+            yield from checks.probe(known, estimate.pf, first_surrogate=False)
+            if not known.witnesses:
+                self._account.append(f"found no other region with {checks.all_calls - before:,} probes")
+                return estimate
+            correction = checks.correction(known, None, settled=False)
+            yield from checks.correct(correction)
+        except GiveUp as reason:
+            self._account.append(f"rejected that after {checks.all_calls - before:,} more calls, as {reason}")
+            self._fallback.rejected.append(estimate)
+            self._many_regions = checks.too_many_regions
+            return None
+        self._account.append(f"sampled the regions that it lacked, in {checks.all_calls - before:,} calls")
+        self._attempt = None
+        return correction.estimate()
+
+    def _note_success(self, surrogate: str, calls: int, correction: Correction | None) -> None:
+        checks = len(correction or ())
+        self._account.append(f"learned {surrogate} from {calls - checks:,} calls, and corrected that with {checks:,}")
+
+    def _reject(self, correction: Correction | None) -> None:
+        if correction:
+            self._fallback.rejected.append(correction.estimate())
+
+    def _so_far(self) -> Estimate:
+        self._account.append("ran out of calls")
+        estimate = self._best_so_far()
+        if not self._checks.covered_by(estimate):
+            estimate = replace(estimate, interval=(estimate.interval[0], 1.0))
+            return estimate.with_warning("A probe has found a failure region that this estimate lacks.")
+        return estimate
+
+    def _best_so_far(self) -> Estimate:
+        if self._attempt and self._attempt.correction is not None:
+            estimate = self._attempt.correction.estimate()
+            if math.isfinite(estimate.cov):
+                return estimate
+            return estimate.with_warning("pf is the surrogate's own, and the interval a guess.")
+        best = self._fallback.best_rejected()
+        if best:
             return best
-        findings = self.finder.findings() if self.finder else None
+        findings = self._finder.findings() if self._finder else None
         if findings and findings.points and not findings.origin_fails:
             pf = min(float(ndtr([-point.beta for point in findings.points]).sum()), 1.0)
-            return Estimate(pf, math.inf, (0.0, 1.0)).with_warning(
-                "pf is a first-order figure, whose error is not known."
-            )
+            warning = "pf is a first-order figure, whose error is not known."
+            return Estimate(pf, math.inf, (0.0, 1.0)).with_warning(warning)
         return Estimate(interval=(0.0, 1.0))
 
-    def described(self, estimate: Estimate) -> Estimate:
+    def _described(self, estimate: Estimate) -> Estimate:
         details = {name: estimate.details[name] for name in (FAILING, "surrogate_pf") if name in estimate.details}
-        account = "; ".join(self.story)
-        if FAILING in details and len(details[FAILING].u) and details[FAILING].u.shape[1] == self.space.dim:
-            middles, shares = regions(details[FAILING], self.steering.guide.score if self.steering else None)
-            middles = self.space.transform.from_normal(middles) if self.space.transform else middles
+        failing = details.get(FAILING)
+        if failing and len(failing.u) and failing.u.shape[1] == self._space.dim:
+            middles, shares = regions(failing, self._score)
+            middles = self._space.transform.from_normal(middles) if self._space.transform else middles
             details |= {"region_middle": middles, "region_share": shares}
-            account += f"; found {len(shares)} failure region(s)"
-        return replace(estimate, details={**details, "account": account})
+            self._account.append(f"found {len(shares)} failure region(s)")
+        return replace(estimate, details={**details, "account": "; ".join(self._account)})
+
+    @property
+    def _score(self) -> Callable[[Array], Array] | None:
+        if isinstance(self._attempt, Steering):
+            return self._attempt.guide.score
+        return self._attempt.known.score if self._attempt and self._attempt.known else None

@@ -1,80 +1,118 @@
 """True calls that correct a surrogate's probability, so that it decides the cost and never the answer.
 
-After Dubourg, Sudret and Deheeger (2013), but as a difference: pf is the surrogate's, plus the mean of its errors on
-points that are drawn from the pool. Every point of the pool can be drawn, so that is unbiased whatever the surrogate.
+After Dubourg, Sudret and Deheeger (2013), but as a difference. With w_i the importance weights of a pool of points,
+pi_i the surrogate's probability that each fails, and n points j drawn from the pool with probabilities q,
+
+    pf = sum_i w_i pi_i + (1 / n) sum_j (1{g_j <= 0} - pi_j) w_j / q_j.
+
+Every point can be drawn, so whatever the surrogate, the second term makes up for its error over the pool on average.
 """
 
 import math
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 from reliab.methods.base import FAILING, Estimate, Failing
-from reliab.methods.surrogate.guide import Guide, Pool, Work
+from reliab.methods.surrogate.guide import Caller, Pool, Work
 from reliab.numerics.arrays import Array
+
+# Where the calls go
+_MOST_UNCERTAIN_SHARE = 0.7  # of the calls, where the sign of g is uncertain
+_HALF_SHARE_AT = 0.1  # the uncertainty, relative to pf, that earns half of that share
+_FAILING_SHARE, _SAFE_SHARE = 0.55, 0.45  # of the other calls
+_SAFE_WEIGHT_CAP = 5  # times a typical failing weight, or all calls would go to the origin
+_SAFE_DECAY = 10  # the score at which a safe point is half as likely to be drawn
+_TINY = 1e-300
+
+# The error
+_TRUST_IN_EXPECTED = 0.7  # the CoV of one call is taken to be at least this share of what the surrogate expects
+_LEAST_RATIO = 0.05  # of pf to the surrogate's, in a CoV
+_FEWEST_FOR_AN_ERROR = 10  # calls
+_GUESS_SCORE = 2  # with fewer, the interval spans the points within so many standard deviations of failing,
+_GUESS_FACTOR = 3  # and is widened by this factor
+_LEAN, _UNSETTLED_LEAN = 1.15, 1.6  # what a surrogate leaves out can only add to pf, so there is more room above
+_SURPRISING_ERROR = 4  # times pf, in the term of one call
+
+
+def _selection_probabilities(pool: Pool, weighted_std: Array) -> Array:
+    """q. Most calls go where the surrogate is unsure, and the rest test its word on both sides."""
+    failing = pool.mass * pool.chance
+    capped = np.minimum(pool.mass, _SAFE_WEIGHT_CAP * (pool.mass @ failing) / pool.pf)
+    safe = capped * (pool.chance < 0.5) / (1 + np.abs(pool.score) / _SAFE_DECAY)
+    share = _MOST_UNCERTAIN_SHARE * weighted_std.sum() / (weighted_std.sum() + _HALF_SHARE_AT * pool.pf)
+    mixture = [(share, weighted_std), (_FAILING_SHARE * (1 - share), failing), (_SAFE_SHARE * (1 - share), safe)]
+    q = sum(weight * part / (part.sum() + _TINY) for weight, part in mixture) + _TINY
+    return np.asarray(q / np.sum(q))
 
 
 class Correction:
     """This is the estimate of pf from a surrogate's pool, corrected by true calls at some of its points."""
 
-    def __init__(self, pool: Pool, settled: bool = True) -> None:
-        # What a surrogate leaves out can only add to pf, so the interval has more room above.
-        self._lean = 1.15 if settled else 1.6
-        self.pool, self._chance, self._base = pool, pool.chance, pool.pf
-        mass, chance = pool.mass, self._chance
-        self.doubt = mass * np.sqrt(chance * (1 - chance))
-        # Most calls go where the surrogate is unsure. The rest test its word, on both sides.
-        failing = mass * chance
-        safe = np.minimum(mass, 5 * (mass @ failing) / self._base) * (chance < 0.5) / (1 + np.abs(pool.score) / 10)
-        unsure = 0.7 * self.doubt.sum() / (self.doubt.sum() + 0.1 * self._base)
-        parts = (self.doubt, unsure), (failing, 0.55 * (1 - unsure)), (safe, 0.45 * (1 - unsure))
-        p = sum(share * part / (part.sum() + 1e-300) for part, share in parts) + 1e-300
-        self._p = np.asarray(p / np.sum(p))
-        self.expected_cov = math.sqrt(np.sum((self.doubt / self._base) ** 2 / self._p))  # of one call
-        self.pool_cov = math.sqrt(max(np.sum((failing / self._base) ** 2) - 1 / len(mass), 0))
+    def __init__(self, pool: Pool, settled: bool = True, blind_share: float = 0.0) -> None:
+        """`blind_share` of the calls are drawn without regard to the surrogate, as in plain importance sampling."""
+        self.pool = pool
+        self._lean = _LEAN if settled else _UNSETTLED_LEAN
+        self._chance = pool.chance
+        self._base = pool.pf
+        self.weighted_std = pool.mass * np.sqrt(self._chance * (1 - self._chance))  # the best q, were it calibrated
+        self.q = _selection_probabilities(pool, self.weighted_std)
+        self.is_blind = blind_share > 0
+        if self.is_blind:
+            self.q = (1 - blind_share) * self.q + blind_share / len(self.q)
+        self.expected_cov = math.sqrt(np.sum((self.weighted_std / self._base) ** 2 / self.q))  # of one call
+        self.pool_cov = math.sqrt(max(np.sum((pool.mass * self._chance / self._base) ** 2) - 1 / len(pool.mass), 0))
+        # Errors that are too rare to have been met count as so many calls that contradict the surrogate.
         self._unseen = min(1.5 + pool.u.shape[1] / 6, 6)
-        self._rows, self._fails = np.empty(0, dtype=int), np.empty(0, dtype=bool)
+        self._rows = np.empty(0, dtype=int)
+        self._fails = np.empty(0, dtype=bool)
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def add(self, guide: Guide, count: int, rng: np.random.Generator) -> Work[None]:
-        rows = rng.choice(len(self._p), count, p=self._p)
-        g = yield from guide.call(self.pool.u[rows])
-        self._rows, self._fails = np.append(self._rows, rows), np.append(self._fails, g <= 0)
+    def add(self, caller: Caller, count: int, rng: np.random.Generator) -> Work[None]:
+        rows = rng.choice(len(self.q), count, p=self.q)
+        g = yield from caller.call(self.pool.u[rows])
+        self._rows = np.append(self._rows, rows)
+        self._fails = np.append(self._fails, g <= 0)
+
+    def recalibrate(self, factor: float) -> None:
+        """Expect the CoV that follows if the surrogate's errors are so many times what it says."""
+        truer = ndtr(-self.pool.score / factor)
+        squared_errors = truer * (1 - truer) + (truer - self._chance) ** 2
+        self.expected_cov = math.sqrt(np.sum(squared_errors * (self.pool.mass / self._base) ** 2 / self.q))
 
     @property
-    def _errors(self) -> Array:
-        """In units of the surrogate's pf."""
-        return np.asarray(
-            (self._fails - self._chance[self._rows]) * (self.pool.mass / self._base / self._p)[self._rows]
-        )
+    def errors(self) -> Array:
+        """Each call's term, in units of the surrogate's pf."""
+        weights = self.pool.mass[self._rows] / self._base / self.q[self._rows]
+        return np.asarray((self._fails - self._chance[self._rows]) * weights)
 
     @property
     def call_cov(self) -> float:
         """Of one call: as observed, but not far below what the surrogate itself expects."""
-        observed = float(np.std(self._errors, ddof=1)) if len(self) > 1 else 0
-        ratio = 1 + float(self._errors.mean()) if len(self) else 1
-        return max(observed, 0.7 * self.expected_cov) / max(ratio, 0.05)
+        observed = float(np.std(self.errors, ddof=1)) if len(self) > 1 else 0
+        ratio = 1 + float(self.errors.mean()) if len(self) else 1
+        return max(observed, _TRUST_IN_EXPECTED * self.expected_cov) / max(ratio, _LEAST_RATIO)
 
     def surprise(self, limit: float) -> Array | None:
         """The point of a call that by itself has moved pf by more than this share."""
-        worst = int(np.argmax(sizes := np.abs(self._errors)))
-        return self.pool.u[self._rows[worst]] if sizes[worst] > limit * len(self) and sizes[worst] > 4 else None
+        sizes = np.abs(self.errors)
+        worst = int(np.argmax(sizes))
+        return self.pool.u[self._rows[worst]] if sizes[worst] > max(limit * len(self), _SURPRISING_ERROR) else None
 
     def estimate(self) -> Estimate:
-        count, errors = len(self), self._errors
-        pool, pf = self.pool, min(self._base * max(1 + float(errors.mean()), 0.01), 1.0) if count else self._base
-        failing = Failing(pool.u[self._chance > 0], np.log(pool.mass * self._chance + 1e-300)[self._chance > 0])
-        if count < 10:
-            low, high = (float(pool.mass @ (pool.score < edge)) for edge in (-2, 2))
-            return Estimate(
-                min(pf, 1), math.inf, (min(low, pf) / 3, min(3 * max(high, pf), 1)), details={FAILING: failing}
-            )
-        sampling = float(np.std(errors, ddof=1)) / math.sqrt(count) * self._base / pf
+        pool, count = self.pool, len(self)
+        pf = min(self._base * max(1 + float(self.errors.mean()), 0.01), 1.0) if count else self._base
+        may_fail = self._chance > 0
+        failing = Failing(pool.u[may_fail], np.log(pool.mass * self._chance + _TINY)[may_fail])
+        if count < _FEWEST_FOR_AN_ERROR:
+            low, high = (float(pool.mass @ (pool.score < edge)) for edge in (-_GUESS_SCORE, _GUESS_SCORE))
+            guess = min(low, pf) / _GUESS_FACTOR, min(_GUESS_FACTOR * max(high, pf), 1)
+            return Estimate(min(pf, 1), math.inf, guess, details={FAILING: failing})
+        sampling = float(np.std(self.errors, ddof=1)) / math.sqrt(count) * self._base / pf
         cov = math.hypot(sampling, self.pool_cov)
-        # Errors that are too rare to have been met: as if a call or two more had contradicted the surrogate.
-        wide = math.hypot(max(sampling, self.call_cov / math.sqrt(count)), self.pool_cov, self._unseen / count)
-        spread = float(stdtrit(count - 1, 0.975)) * wide
+        cautious = math.hypot(max(sampling, self.call_cov / math.sqrt(count)), self.pool_cov, self._unseen / count)
+        spread = min(float(stdtrit(count - 1, 0.975)) * cautious, 100)
         interval = pf * math.exp(-spread), min(1.0, pf * math.exp(self._lean * spread))
         return Estimate(pf, cov, interval, details={FAILING: failing, "surrogate_pf": self._base})

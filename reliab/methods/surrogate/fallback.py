@@ -1,18 +1,22 @@
 """The general methods that `auto` turns to, in order, where no surrogate helps."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import stdtrit
 
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Method, Space
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Forecast, Method, Space
 from reliab.methods.cross_entropy.ice import ICE
 from reliab.methods.directions.sdis import SDIS
 from reliab.methods.levels.subset import Subset
 from reliab.numerics.steps import relayed
 
 _MOST_REPEATS = 40
+_USUAL_LEVELS = 4
+_LEVEL_VARIANCE = 20
+_WIDE_LEVEL = 3000  # samples; the chains of a wide level lose fewer regions than those of three narrow ones
 _MOST_DIRECTIONAL = 30  # variables, in which SDIS comes before subset simulation
 _MOST_COMPONENTS = 5  # a mixture that needs more has probably left out some regions
 
@@ -34,19 +38,35 @@ class Fallback:
     story: list[str]
     rejected: list[Estimate] = field(default_factory=list)  # better than nothing, if the budget ends
 
-    def run(self) -> Asking:
-        estimate = yield from self.by(_BriefICE(target_cov=self.target_cov, max_levels=20), "as no surrogate helps")
-        if estimate.status == "ok" and estimate.details["components"] <= _MOST_COMPONENTS:
-            return self.compared(estimate)
-        chains: list[Method] = [Subset()] if self.space.noisy else [Subset(), SDIS()]
-        for method in chains[::-1] if self.space.dim <= _MOST_DIRECTIONAL else chains:
+    def run(self, many_regions: bool, is_complete: Callable[[Estimate], bool]) -> Asking:
+        """`is_complete` says whether an estimate holds the regions that are known to exist."""
+        yield Forecast("No surrogate helps, so auto turns to sampling", self._expected_calls())
+        estimate = Estimate()
+        if not many_regions:  # a mixture counts them, and would lose some
+            estimate = yield from self.by(_BriefICE(target_cov=self.target_cov, max_levels=20), "as no surrogate helps")
+            if estimate.status == "ok" and estimate.details["components"] <= _MOST_COMPONENTS and is_complete(estimate):
+                return self.compared(estimate)
+        subset = Subset(samples=_WIDE_LEVEL) if many_regions else Subset()
+        chains: list[Method] = [subset] if self.space.noisy else [subset, SDIS()]
+        if not is_complete(estimate) or (self.space.dim <= _MOST_DIRECTIONAL and not many_regions):
+            chains.reverse()  # SDIS does not follow the slope of g, and so finds what that leads away from
+        for method in chains:
             self.rejected.append(estimate)
-            estimate = yield from self.by(method, "as that left doubt")
-            if estimate.status == "ok":
-                again = Subset(checks=False) if isinstance(method, Subset) else method
+            estimate = yield from self.by(method, "as there are many regions" if many_regions else "as that left doubt")
+            if estimate.status == "ok" and is_complete(estimate):
+                again = replace(method, checks=False) if isinstance(method, Subset) else method
                 return self.compared((yield from self._repeated(again, estimate)))
+        if estimate.pf > 0 and not is_complete(estimate):
+            estimate = replace(estimate, interval=(estimate.interval[0], 1.0))
+            return estimate.not_converged("A probe has found a failure region that this estimate lacks.")
         # That the last method met no failure counts for nothing against one that did.
         return estimate if estimate.pf > 0 else self.best_rejected() or estimate
+
+    def _expected_calls(self) -> int:
+        """Of subset simulation: each of its m levels adds about 20 / N to the squared CoV."""
+        best = self.best_rejected()
+        levels = max(-math.log10(best.pf), 1) if best else _USUAL_LEVELS
+        return round(_LEVEL_VARIANCE * levels**2 / self.target_cov**2)
 
     def by(self, method: Method, reason: str) -> Asking:
         self.story.append(f"ran {method.name}, {reason}")

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from scipy.special import ndtr
@@ -33,6 +33,16 @@ class Pool:
     @property
     def pf(self) -> float:
         return float(self.mass @ self.chance)
+
+
+class GiveUp(Exception):
+    """A surrogate does not help, for the reason given."""
+
+
+class Caller(Protocol):
+    """A caller asks for g, and keeps what it learns."""
+
+    def call(self, u: Array) -> Work[Array]: ...
 
 
 class Guide(ABC):

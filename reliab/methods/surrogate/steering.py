@@ -11,6 +11,7 @@ from reliab.methods.surrogate.guide import SURE, Guide, Pool, Work
 
 _ROUNDS = 8  # corrections that may be begun
 _HOPELESS = 5.0  # CoV of one call, at which a general method does better
+_UNSETTLED = 2.5  # CoV of one call; above it, in many variables, the pool tends to lack regions
 _CANDIDATES = 150
 
 
@@ -25,13 +26,15 @@ class Steering:
         self._taught = 0
         self.correction: Correction | None = None
 
-    def run(self) -> Work[Estimate | None]:
-        """None if the surrogate does not help."""
+    def run(self, must_settle: bool = False) -> Work[Estimate | None]:
+        """None if the surrogate does not help; with `must_settle`, also if it is still poor after all its training."""
         if not (yield from self.guide.start(self._width)):
             return None
         for attempt in range(_ROUNDS):
             yield from self._learn()
             if self._strained and self.guide.scattered:
+                return None
+            if must_settle and self._strained and self.correction and self.correction.expected_cov > _UNSETTLED:
                 return None
             size = min(max(10_000, 50 / self._target**2), 2e7 / self.guide.u.shape[1])
             if not (pool := self._pool(int(size))).pf > 0:
@@ -75,7 +78,9 @@ class Steering:
                 if not (yield from guide.explore(pool)):
                     return
                 continue
-            rows = np.unique(self._rng.choice(len(pool.u), _CANDIDATES, p=correction.doubt / correction.doubt.sum()))
+            rows = np.unique(
+                self._rng.choice(len(pool.u), _CANDIDATES, p=correction.weighted_std / correction.weighted_std.sum())
+            )
             chosen = guide.variance_reduction_batch(
                 pool.u[rows], max(self._width, 3 + guide.u.shape[1] // 4 + self._taught // 8)
             )

@@ -26,6 +26,7 @@ class Estimate:
     calls: int = 0
     failed_calls: int = 0
     seconds: float = field(default=0.0, repr=False)  # in the model and the method, without waiting
+    revision: int = field(default=1, repr=False)  # of the method
 
     @property
     def beta(self) -> float:

@@ -30,7 +30,8 @@ class Structure:
         self._limit_state = limit_state
         self._shape: Shape | None = None
         self.settled = limit_state is None
-        if model.is_formula:
+        self.is_formula = model.is_formula
+        if self.is_formula:
             self.settle(())
 
     def settle(self, sizes: Sizes | None) -> None:
@@ -68,7 +69,7 @@ class Structure:
     def outputs(self) -> dict[str, slice]:
         if not self._shape:
             return {"g": slice(0, 1)}
-        sizes = [(MEMBERS, len(self.members))] if self._model.is_formula else self._shape.sizes
+        sizes = [(MEMBERS, len(self.members))] if self.is_formula else self._shape.sizes
         columns = {}
         first = 1  # behind g
         for name, size in sizes:
@@ -80,9 +81,12 @@ class Structure:
         named = {name: outputs[:, columns] for name, columns in self.outputs.items()}
         if not (self._limit_state and self._members):
             return named["g"]
-        if self._model.is_formula:  # to evaluate it would be a call
+        if self.is_formula:  # to evaluate it would be a call
             return named[MEMBERS]
         return self._members.table(self._limit_state.variables(self._transform.from_normal(u), named), len(u))
+
+    def read_inputs(self, u: Array) -> Array:
+        return self._transform.from_normal(u)[:, self._model.columns]
 
     @property
     def unread_inputs(self) -> list[str]:

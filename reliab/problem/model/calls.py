@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 Policy = Literal["stop", "failure", "safe"]
+Handling = Policy | Literal["unknown"]  # the last leaves a failed call to a method that has asked for that
 
 RUNNING = "running-"  # starts the name of a call's directory until the call has ended
 
