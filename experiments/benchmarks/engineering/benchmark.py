@@ -9,7 +9,11 @@ import numpy as np
 
 import reliab
 from reliab.numerics.arrays import Array, Seeds
-from reliab.problem.limit_states.expression import Expression
+
+try:
+    from reliab.problem.limit_states.expression import Expression
+except ImportError:  # the first release is measured on these models too
+    from reliab.problem.expression import Expression  # type: ignore[no-redef, import-not-found]
 
 Outputs: TypeAlias = dict[str, Array]
 
