@@ -11,6 +11,7 @@ from reliab.methods import CLS
 from reliab.paths import CONF, configs
 
 
+@pytest.mark.slow
 def test_cases_share_a_cluster_and_give_the_numbers_of_single_studies(here, cli):
     words = ["-m", "method=als,cls", "model=convex", "method.samples=2e1,30", "runs=3"]
     done = subprocess.run([*RUN, *words, "cluster.workers=2"], capture_output=True, text=True)

@@ -201,6 +201,7 @@ def test_a_later_format_is_refused(problem):
         reliab.load_journal("s")
 
 
+@pytest.mark.slow
 def test_kills_of_a_worker_and_the_driver_change_no_number(tmp_path):
     problem = reliab.load_problem(
         write_logging_model(tmp_path, 'while [ -e "$log.$(wc -l < "$log")" ]; do sleep 0.1; done')
@@ -228,6 +229,7 @@ def test_kills_of_a_worker_and_the_driver_change_no_number(tmp_path):
     xr.testing.assert_identical(numbers(resumed), numbers(reliab.study(problem, **study)))
 
 
+@pytest.mark.slow
 def test_a_point_that_always_kills_its_worker_is_marked_and_the_rest_are_kept(monkeypatch):
     def g(u1):
         time.sleep(0.06)

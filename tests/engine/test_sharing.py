@@ -72,6 +72,7 @@ def assert_each_is_as_alone(stores, file, method, **options):
 
 
 @pytest.mark.parametrize("cluster", ["serial", "local"])
+@pytest.mark.slow
 def test_three_limits_cost_what_one_does_and_each_journal_is_complete(cluster, capsys):
     stores = sweep(solver_model(), LIMITS, "method=mc", "method.samples=12", "runs=2", f"cluster={cluster}")
     assert len(stores) == 3 and len(calls_in(Path())) == 24
@@ -104,6 +105,7 @@ def test_three_limits_cost_what_one_does_and_each_journal_is_complete(cluster, c
         ("local", 0, 200, 20, ""),
     ],
 )
+@pytest.mark.slow
 def test_a_python_model_is_shared_however_quick(cluster, seconds, samples, runs, more):
     model = python_model(seconds, more=more)
     stores = sweep(model, LIMITS, "method=mc", f"method.samples={samples}", f"runs={runs}", f"cluster={cluster}")

@@ -42,6 +42,7 @@ def test_a_rare_state_in_the_limit_state():
     assert_right(impact("sum(piles) - weight - where(chance < 5e-4, ship, 0)"), 200)
 
 
+@pytest.mark.slow
 def test_a_rare_state_that_a_function_hides():
     def g(piles, weight, ship, chance):
         return piles.sum(axis=1) - weight - np.where(chance < 5e-4, ship, 0)

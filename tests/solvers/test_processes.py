@@ -58,6 +58,7 @@ def test_a_killed_supervisor_leaves_no_solver(tmp_path):
     wait_for(lambda: not any(p.pid in pids(tmp_path) and alive(p) for p in psutil.process_iter()), seconds=5)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_takes_its_solver_along_and_the_call_is_made_again(child, tmp_path):
     model = write_logging_model(tmp_path, f"if mkdir {tmp_path}/once; then {child}; sleep 100; fi")
     words = ["method=mc", "method.samples=2", f"model={model}", "cluster.workers=1", "on_error=failure", "store=s"]

@@ -30,6 +30,7 @@ def jobs(slurm, states="PENDING,RUNNING"):
     return slurm("squeue", "--noheader", "--format=%i", f"--states={states}").communicate()[0].split()
 
 
+@pytest.mark.slow
 def test_a_study_survives_the_loss_of_its_jobs(slurm, tmp_path):
     folder = tmp_path / "my model (v2)"
     hold = 'if [ $(wc -l < "$log") -gt 4 ] && [ -e "$log.hold" ]; then sleep 100; fi'
