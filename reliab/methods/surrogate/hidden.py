@@ -27,6 +27,8 @@ _FAIRLY_SURE = 1.0  # a score; so far out, a surrogate is seldom surer
 _INSIDE = 0.15  # how far behind a tangent plane its failure is tested
 _RELEVANT_SHARE = 0.03  # of pf, beyond a witness
 _LEAST_PROBED_BETA = 2.0
+_BEYOND_MIRROR = 0.3  # past the mirror image of the design point, so that a like region there fails for certain
+_FLAT = 1e-6  # an entry of a unit gradient that is only rounding
 _SKETCH = 8  # random directions, which give the length of a gradient to a quarter
 _SKETCH_ERROR = 1.6  # the factor by which that may still be off
 _SKETCHED_COSINE = 0.92  # with the main region, that such a gradient must show
@@ -42,9 +44,10 @@ class HiddenRegions:
         self._main = known.design_points[0]
         self._alpha = self._main / (length(self._main) + 1e-300)
         self.calls = calls
-        self._beta = max(-float(ndtri(min(pf, 0.5))), _LEAST_PROBED_BETA)
+        beta = -float(ndtri(min(pf, 0.5)))
+        self._beta = max(beta, _LEAST_PROBED_BETA)
         self._furthest = reach(self._beta, tuning.negligible_share)
-        self._relevant = reach(max(-float(ndtri(min(pf, 0.5))), 0), _RELEVANT_SHARE)
+        self._relevant = reach(beta, _RELEVANT_SHARE)
         self._width = width
         self._tuning = tuning
         self._rng = rng
@@ -100,7 +103,7 @@ class HiddenRegions:
         z *= math.sqrt(len(read)) * self._tuning.probe_std * self._beta
         # Other modes mostly share the main one's loads, so half of the probes start part of the way there.
         shifts = np.outer(np.arange(pairs) % 2, self._tuning.idle_base * main)
-        probes = np.vstack([-self._furthest * alpha, -(self._beta + 0.3) * alpha, shifts + z, shifts - z])
+        probes = np.vstack([-self._furthest * alpha, -(self._beta + _BEYOND_MIRROR) * alpha, shifts + z, shifts - z])
         return np.asarray(np.clip(probes, -self._furthest, self._furthest))
 
     def _retreated(self, probes: Array) -> Array:
@@ -155,7 +158,7 @@ class HiddenRegions:
         if beta > self._relevant:
             return None
         nearest = (max(beta, 0) + _INSIDE) * alpha
-        flat = np.abs(alpha) < 1e-6
+        flat = np.abs(alpha) < _FLAT
         trials = np.array([nearest, np.where(flat, u, nearest)])
         fails, fails_with_flat = yield from self._fails_unexpectedly(trials)
         if fails:

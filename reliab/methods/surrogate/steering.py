@@ -78,12 +78,10 @@ class Steering:
                 if not (yield from guide.explore(pool)):
                     return
                 continue
-            rows = np.unique(
-                self._rng.choice(len(pool.u), _CANDIDATES, p=correction.weighted_std / correction.weighted_std.sum())
-            )
-            chosen = guide.variance_reduction_batch(
-                pool.u[rows], max(self._width, 3 + guide.u.shape[1] // 4 + self._taught // 8)
-            )
+            shares = correction.weighted_std / correction.weighted_std.sum()
+            rows = np.unique(self._rng.choice(len(pool.u), _CANDIDATES, p=shares))
+            batch = max(self._width, 3 + guide.u.shape[1] // 4 + self._taught // 8)
+            chosen = guide.variance_reduction_batch(pool.u[rows], batch)
             yield from guide.call(pool.u[rows[chosen]])
             self._taught += len(chosen)
 
