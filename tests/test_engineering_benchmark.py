@@ -70,10 +70,7 @@ def test_the_sizes():
     assert sorted(model.variables for model in MODELS.values() if model.kind == "smooth") == [10, 20, 150, 300]
 
 
-def test_a_third_is_held_out_in_files_of_its_own():
-    held_out = [model for model in MODELS.values() if model.held_out]
-    assert len(held_out) == 8
-    assert len({model.kind for model in held_out}) == 8
+def test_held_out_models_are_in_files_of_their_own():
     for model in MODELS.values():
         assert model.model.__module__.startswith("engineering.held_out") == model.held_out
 

@@ -6,11 +6,11 @@ Develop a method on the models that are not `held_out`. Keep the others, whose f
 and unrun until the final measurement. `references.py` recomputes the reference probabilities.
 """
 
-from engineering import awkward, fields, frames, held_out_in_time, held_out_static, lifetimes, nonlinear, smooth
+from engineering import awkward, fatigue, fields, frames, lifetimes, nonlinear, oscillators, smooth, trusses
 from engineering.benchmark import Benchmark
 
 __all__ = ["MODELS", "Benchmark"]
 
-_TOPICS = (frames, fields, smooth, lifetimes, nonlinear, awkward, held_out_static, held_out_in_time)
+_TOPICS = (trusses, frames, fields, smooth, lifetimes, fatigue, nonlinear, oscillators, awkward)
 
 MODELS: dict[str, Benchmark] = {benchmark.name: benchmark for topic in _TOPICS for benchmark in topic.BENCHMARKS}

@@ -57,6 +57,16 @@ def ground_slab(thickness: Array, modulus: Array, subgrade: Array, wheel_load: A
     return {"stress": 3 * (1 + POISSON_CONCRETE) * wheel_load * spread / (2 * np.pi * thickness**2)}
 
 
+STEEL_MODULUS = 205e3  # MPa
+
+
+def lined_pipe(diameter: Array, wall: Array, liner: Array, modulus: Array, pressure: Array, surge: Array) -> Outputs:
+    """The hoop stress in a steel pipe with a bonded mortar liner; NaN if the liner is negative. Units are N and mm."""
+    bore = diameter - 2 * (wall + liner)
+    equivalent_wall = np.where(liner < 0, np.nan, wall + liner * modulus / STEEL_MODULUS)
+    return {"hoop_stress": (pressure + surge) * bore / (2 * equivalent_wall)}
+
+
 BENCHMARKS = (
     Benchmark(
         name="rounded_plate",
@@ -108,5 +118,24 @@ BENCHMARKS = (
         reference=5.134e-5,
         reference_cov=0.005,
         reference_way="conditional Monte Carlo; subset simulation gives 5.51e-5 (CoV 4 %)",
+    ),
+    Benchmark(
+        name="lined_pipe",
+        kind="tails",
+        inputs={
+            "diameter": Normal(mean=800, std=3),  # mm
+            "wall": Normal(mean=6, cov=0.05),  # mm
+            "liner": Normal(mean=12, std=2),  # mm; negative beyond 6 standard deviations
+            "modulus": Lognormal(mean=25e3, cov=0.15),  # MPa, of the liner
+            "pressure": Normal(mean=2.5, cov=0.08),  # MPa
+            "surge": Gumbel(mean=0.8, cov=0.25),  # MPa
+            "fy": Lognormal(mean=320, cov=0.07),  # MPa
+        },
+        correlation=(("pressure", "surge", 0.3),),
+        model=lined_pipe,
+        limit_state="fy - hoop_stress",
+        reference=5.680e-6,
+        reference_cov=0.005,
+        reference_way="conditional Monte Carlo; subset simulation gives 5.58e-6 (CoV 5 %)",
     ),
 )

@@ -1,16 +1,16 @@
-"""An undrained clay slope in a random field, by moment equilibrium of many slip circles. Units are kN and m.
-
-The toe is at the origin. The ground rises to the right, and rock lies below the clay.
-"""
+"""A slope and a footing on soil that is a random field. Units are kN and m, with moduli in MPa."""
 
 from itertools import product
 
 import numpy as np
 
 from engineering.benchmark import Benchmark, Outputs
-from engineering.mechanics import karhunen_loeve, lognormal_field
+from engineering.mechanics import KPA_PER_MPA, Bending, karhunen_loeve, lognormal_field
 from reliab import Gumbel, Lognormal, Normal
 from reliab.numerics.arrays import Array
+
+# An undrained clay slope, by moment equilibrium of many slip circles. The toe is at the origin. The ground rises to
+# the right, and rock lies below the clay.
 
 SLOPE_HEIGHT = 6.0  # m
 SLOPE_RUN = 12.0  # m
@@ -69,6 +69,50 @@ def clay_slope(xi: Array, mean_strength: Array, unit_weight: Array, surcharge: A
     return {"safety_factor": strength @ STRENGTH_MOMENTS / driving}
 
 
+# A strip footing on springs, as a beam of ten elements. The freedoms are the nodes' settlements and then their slopes.
+
+ELEMENTS = 10
+NODES = ELEMENTS + 1
+ELEMENT_LENGTH = 2.0  # m
+FOOTING_WIDTH = 1.5  # m
+FOOTING_INERTIA = 0.027  # m4
+COLUMN_NODES = [1, 3, 5, 7, 9]
+CELLS_PER_ELEMENT = 20
+SOIL_TERMS = 100
+SOIL_CORRELATION = 3.0  # m
+SOIL_COV = 0.4
+SOIL_X = ELEMENT_LENGTH * (np.arange(ELEMENTS * CELLS_PER_ELEMENT) + 0.5) / CELLS_PER_ELEMENT  # m
+SOIL_MODES = karhunen_loeve(SOIL_X, SOIL_CORRELATION)[:SOIL_TERMS]
+NODE_SHARES = np.maximum(0, 1 - np.abs(SOIL_X[:, None] / ELEMENT_LENGTH - np.arange(NODES)))
+TRIBUTARY_AREAS = NODE_SHARES * FOOTING_WIDTH * ELEMENT_LENGTH / CELLS_PER_ELEMENT  # m2, of a cell at a node
+
+
+def _condensed_footing() -> Array:
+    """The beam's stiffness against its nodes' settlements, for EI = 1, with the slopes condensed out."""
+    settlements, slopes = np.vsplit(np.eye(2 * NODES), 2)
+    chords = np.diff(settlements, axis=0) / ELEMENT_LENGTH
+    springs = Bending(slopes[:-1] - chords, slopes[1:] - chords).compatibility
+    stiffness = np.repeat([3.0, 1.0], ELEMENTS) / ELEMENT_LENGTH
+    flexural = springs.T @ (stiffness[:, None] * springs)
+    coupling = flexural[NODES:, :NODES]
+    condensed: Array = flexural[:NODES, :NODES] - coupling.T @ np.linalg.solve(flexural[NODES:, NODES:], coupling)
+    return condensed
+
+
+FOOTING_STIFFNESS = _condensed_footing()
+
+
+def strip_footing(xi: Array, subgrade: Array, modulus: Array, column_load: Array) -> Outputs:
+    """The angular distortion between neighbouring columns of a beam on a random subgrade."""
+    springs = subgrade[:, None] * (lognormal_field(xi, SOIL_MODES, SOIL_COV) @ TRIBUTARY_AREAS)
+    matrix = KPA_PER_MPA * FOOTING_INERTIA * modulus[:, None, None] * FOOTING_STIFFNESS
+    matrix[:, np.arange(NODES), np.arange(NODES)] += springs
+    loads = np.zeros_like(springs)
+    loads[:, COLUMN_NODES] = column_load
+    settlement = np.linalg.solve(matrix, loads[:, :, None])[:, :, 0]
+    return {"distortion": np.diff(settlement[:, COLUMN_NODES], axis=1) / (2 * ELEMENT_LENGTH)}
+
+
 BENCHMARKS = (
     Benchmark(
         name="clay_slope",
@@ -84,5 +128,20 @@ BENCHMARKS = (
         reference=5.822e-4,
         reference_cov=0.018,
         reference_way="crude Monte Carlo; subset simulation gives 5.56e-4 (CoV 2 %)",
+    ),
+    Benchmark(
+        name="strip_footing",
+        kind="field",
+        inputs={
+            "xi": Normal(mean=0, std=1, size=SOIL_TERMS),
+            "subgrade": Lognormal(mean=15e3, cov=0.1),  # kN/m3
+            "modulus": Lognormal(mean=30e3, cov=0.1),  # MPa
+            "column_load": Gumbel(mean=900, cov=0.1, size=5),  # kN
+        },
+        model=strip_footing,
+        limit_state="1 / 400 - max(abs(distortion))",
+        reference=1.931e-3,
+        reference_cov=0.018,
+        reference_way="crude Monte Carlo; subset simulation gives 1.95e-3 (CoV 3 %)",
     ),
 )

@@ -1,37 +1,11 @@
-"""A truss, a frame and a girder, solved by the stiffness method. Units are kN and m, with stresses in MPa."""
+"""A frame, a girder and a bridge pier in bending. Units are kN and m, with stresses in MPa."""
 
 import numpy as np
 
 from engineering.benchmark import Benchmark, Outputs
-from engineering.mechanics import KPA_PER_MPA, Bending, Truss
+from engineering.mechanics import KPA_PER_MPA, Bending
 from reliab import Gumbel, Lognormal, Normal
 from reliab.numerics.arrays import Array
-
-# A bridge truss of four cross-braced panels. Nodes 0 to 4 are the bottom chord, and 5 to 9 the top one.
-
-PANEL_LENGTH = 5.0  # m
-TRUSS_DEPTH = 4.0  # m
-TRUSS_NODES = [(PANEL_LENGTH * i, height) for height in (0.0, TRUSS_DEPTH) for i in range(5)]
-CHORDS = [(i, i + 1) for i in (0, 1, 2, 3, 5, 6, 7, 8)]
-POSTS = [(i, i + 5) for i in range(5)]
-DIAGONALS = [(i, i + 6) for i in range(4)] + [(i + 1, i + 5) for i in range(4)]
-TRUSS = Truss(TRUSS_NODES, CHORDS + POSTS + DIAGONALS, fixed={0, 1, 9})
-DECK_FREEDOMS = TRUSS.vertical([1, 2, 3])
-CHORD_AREAS = [13, 26, 26, 13, 12, 28, 28, 12]  # cm2
-POST_AREAS = [10, 6, 6, 6, 10]  # cm2
-DIAGONAL_AREAS = [17, 8, 8, 15, 15, 8, 8, 17]  # cm2
-NOMINAL_AREAS = 1e-4 * np.array(CHORD_AREAS + POST_AREAS + DIAGONAL_AREAS)  # m2
-
-
-def braced_truss(area_ratio: Array, modulus: Array, dead: Array, traffic: Array) -> Outputs:
-    """The axial stress in each of 21 bars."""
-    area = NOMINAL_AREAS * area_ratio
-    stiffness = KPA_PER_MPA * modulus[:, None] * area / TRUSS.lengths
-    loads = np.zeros((len(dead), TRUSS.freedoms))
-    loads[:, DECK_FREEDOMS] = -(dead[:, None] + traffic)
-    _, force = TRUSS.solve(stiffness, loads)
-    return {"stress": force / area / KPA_PER_MPA}
-
 
 # A frame of one bay and two storeys with fixed feet. Its members are two lower columns, two upper ones and two beams.
 
@@ -102,23 +76,22 @@ def continuous_girder(depth: Array, modulus: Array, dead: Array, live: Array, se
     return {"stress": stress.reshape(len(dead), -1)}
 
 
+ARM_LENGTH = 45.0  # m, of each cantilever
+PIER_HEIGHT = 28.0  # m
+ARM_LEVERS = ARM_LENGTH * np.array([1, 3, 5]) / 6  # m, to the middle of each third
+
+
+def balanced_cantilever(
+    left: Array, right: Array, crew: Array, wind: Array, modulus: Array, inertia: Array, footing: Array
+) -> Outputs:
+    """The moment at the foot of a bridge pier during construction, and the dip of an arm's tip. Both have a sign."""
+    unbalanced = (right - left) @ ARM_LEVERS + (crew[:, 1] - crew[:, 0]) * ARM_LENGTH
+    moment = unbalanced + wind * PIER_HEIGHT
+    bending = (unbalanced + wind * PIER_HEIGHT / 2) * PIER_HEIGHT / (KPA_PER_MPA * modulus * inertia)
+    return {"moment": moment, "dip": ARM_LENGTH * (bending + moment / footing)}
+
+
 BENCHMARKS = (
-    Benchmark(
-        name="braced_truss",
-        kind="members",
-        inputs={
-            "area_ratio": Normal(mean=1, std=0.04, size=21),
-            "modulus": Lognormal(mean=205e3, cov=0.04),  # MPa
-            "dead": Normal(mean=130, cov=0.08),  # kN at each deck node
-            "traffic": Gumbel(mean=105, cov=0.25, size=3),  # kN
-            "fy": Lognormal(mean=315, cov=0.07, size=21),  # MPa
-        },
-        model=braced_truss,
-        limit_state="min(fy - abs(stress))",
-        reference=3.372e-4,
-        reference_cov=0.018,
-        reference_way="crude Monte Carlo; subset simulation gives 3.36e-4 (CoV 6 %)",
-    ),
     Benchmark(
         name="sway_frame",
         kind="members",
@@ -153,5 +126,24 @@ BENCHMARKS = (
         reference=3.590e-4,
         reference_cov=0.018,
         reference_way="crude Monte Carlo; subset simulation gives 3.77e-4 (CoV 3 %)",
+    ),
+    Benchmark(
+        name="balanced_cantilever",
+        kind="symmetric",
+        inputs={
+            "left": Normal(mean=3000, cov=0.025, size=3),  # kN, the weight of each third of the arm
+            "right": Normal(mean=3000, cov=0.025, size=3),  # kN
+            "crew": Gumbel(mean=150, cov=0.35, size=2),  # kN at each tip
+            "wind": Normal(mean=0, std=130),  # kN along the deck
+            "modulus": Lognormal(mean=34e3, cov=0.1),  # MPa
+            "inertia": Normal(mean=12, cov=0.04),  # m4
+            "footing": Lognormal(mean=2e7, cov=0.35),  # kNm/rad
+            "resistance": Lognormal(mean=27e3, cov=0.1),  # kNm
+        },
+        model=balanced_cantilever,
+        limit_state="min(resistance - abs(moment), 0.16 - abs(dip))",
+        reference=4.984e-4,
+        reference_cov=0.018,
+        reference_way="crude Monte Carlo; subset simulation gives 5.12e-4 (CoV 5 %)",
     ),
 )

@@ -1,4 +1,4 @@
-"""What happens over a service life: yearly loads, an accident, fatigue. Units are kN and m, with stresses in MPa."""
+"""What happens over a service life: yearly loads, an accident, a flood. Units are kN and m, with stresses in MPa."""
 
 import numpy as np
 
@@ -53,27 +53,18 @@ def column_impact(
     }
 
 
-RUN_OUT = 1e9  # cycles
-KNEE = 2e6  # cycles at which the S-N curve reaches the endurance limit
+SECTIONS = 24
+WATER_UNIT_WEIGHT = 9.81  # kN/m3
+SEEPAGE_LENGTHS = 45 + 5 * np.sin(np.arange(SECTIONS))  # m, from the river to the inner toe
 
 
-def notched_shaft(
-    diameter: Array,
-    moment: Array,
-    torque: Array,
-    notch_factor: Array,
-    ultimate: Array,
-    endurance: Array,
-    surface_factor: Array,
-    slope: Array,
-) -> Outputs:
-    """The life of a rotating shaft by Basquin's law and Goodman's rule. Below the endurance limit it is a run-out."""
-    section_modulus = np.pi * diameter**3 / 32
-    amplitude = notch_factor * moment / section_modulus / KPA_PER_MPA
-    mean_stress = np.sqrt(3) * torque / (2 * section_modulus) / KPA_PER_MPA
-    allowed = surface_factor * endurance * (1 - mean_stress / ultimate)
-    finite_life = KNEE * (allowed / amplitude) ** slope
-    return {"life": np.where(amplitude > allowed, finite_life, RUN_OUT)}
+def river_dike(cover: Array, leakage_length: Array, unit_weight: Array, flood: Array, polder_level: Array) -> Outputs:
+    """The pressure in kPa under the clay cover behind each section of a dike, and the cover's submerged weight."""
+    response = leakage_length / (leakage_length + SEEPAGE_LENGTHS)
+    return {
+        "uplift": WATER_UNIT_WEIGHT * response * (flood - polder_level)[:, None],
+        "weight": (unit_weight[:, None] - WATER_UNIT_WEIGHT) * cover,
+    }
 
 
 BENCHMARKS = (
@@ -119,23 +110,19 @@ BENCHMARKS = (
         reference_way="conditional Monte Carlo with the switch on and off; crude Monte Carlo gives 4.17e-4 (CoV 4 %)",
     ),
     Benchmark(
-        name="notched_shaft",
-        kind="fatigue",
+        name="river_dike",
+        kind="lifetime",
         inputs={
-            "diameter": Normal(mean=0.06, cov=0.005),  # m
-            "moment": Gumbel(mean=1.6, cov=0.15),  # kNm
-            "torque": Lognormal(mean=2.5, cov=0.15),  # kNm
-            "notch_factor": Lognormal(mean=1.8, cov=0.08),
-            "ultimate": Lognormal(mean=750, cov=0.05),  # MPa
-            "endurance": Lognormal(mean=340, cov=0.08),  # MPa
-            "surface_factor": Normal(mean=0.8, std=0.04),
-            "slope": Normal(mean=7, std=0.6),
+            "cover": Lognormal(mean=4.0, cov=0.18, size=SECTIONS),  # m
+            "leakage_length": Lognormal(mean=50, cov=0.3, size=SECTIONS),  # m
+            "unit_weight": Normal(mean=17.5, cov=0.02),  # kN/m3
+            "flood": Gumbel(mean=2.2, std=0.2),  # m, the highest in the service life
+            "polder_level": Normal(mean=0, std=0.1),  # m
         },
-        correlation=(("moment", "torque", 0.4), ("ultimate", "endurance", 0.6)),
-        model=notched_shaft,
-        limit_state="life - 5e5",
-        reference=5.376e-4,
+        model=river_dike,
+        limit_state="min(weight / uplift) - 1",
+        reference=6.526e-4,
         reference_cov=0.018,
-        reference_way="crude Monte Carlo; subset simulation gives 5.52e-4 (CoV 5 %)",
+        reference_way="crude Monte Carlo; subset simulation gives 6.66e-4 (CoV 3 %)",
     ),
 )

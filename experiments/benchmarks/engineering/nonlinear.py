@@ -1,4 +1,4 @@
-"""Snap-through, resonance and a yielding oscillator. Units are kN, t, m and s, with moduli in MPa."""
+"""Snap-through and resonance. Units are kN, t, m and s, with moduli in MPa."""
 
 import numpy as np
 
@@ -45,39 +45,6 @@ def machine_floor(
     return {"velocity": MM_PER_M * forcing * amplitude}
 
 
-PULSES = 106
-PULSE_LENGTH = 0.08  # s
-STEPS_PER_PULSE = 2
-TIME_STEP = PULSE_LENGTH / STEPS_PER_PULSE  # s
-ENVELOPE_PEAK = 3.0  # s
-PULSE_TIMES = PULSE_LENGTH * (np.arange(PULSES) + 0.5) / ENVELOPE_PEAK  # in units of that time
-ENVELOPE = PULSE_TIMES * np.exp(1 - PULSE_TIMES)
-HARDENING = 0.1  # the stiffness after yield, over that before
-
-
-def yielding_oscillator(w: Array, intensity: Array, period: Array, damping: Array, yield_drift: Array) -> Outputs:
-    """The peak drift of a bilinear hysteretic storey under modulated ground noise, by central differences."""
-    phase_step = 2 * np.pi * TIME_STEP / period
-    drag = damping * phase_step
-    carry = (1 - drag) / (1 + drag)
-    elastic = HARDENING * phase_step**2 / (1 + drag)
-    hysteretic = (1 - HARDENING) * phase_step**2 / (1 + drag)
-    kicks = np.ascontiguousarray((w * ENVELOPE).T) * (intensity * TIME_STEP**2 / (1 + drag))
-    reverse_yield = -yield_drift
-
-    drift = np.zeros(len(w))
-    increment = np.zeros(len(w))
-    recoverable = np.zeros(len(w))  # the elastic part of the yielding spring's drift
-    peak = np.zeros(len(w))
-    for kick in kicks:
-        for _ in range(STEPS_PER_PULSE):
-            increment = carry * increment - kick - elastic * drift - hysteretic * recoverable
-            drift = drift + increment
-            recoverable = np.minimum(np.maximum(recoverable + increment, reverse_yield), yield_drift)
-            peak = np.maximum(peak, np.abs(drift))
-    return {"peak_drift": peak}
-
-
 BENCHMARKS = (
     Benchmark(
         name="shallow_truss",
@@ -115,21 +82,5 @@ BENCHMARKS = (
         reference=9.310e-4,
         reference_cov=0.018,
         reference_way="crude Monte Carlo; subset simulation gives 9.36e-4 (CoV 4 %)",
-    ),
-    Benchmark(
-        name="yielding_oscillator",
-        kind="dynamic",
-        inputs={
-            "w": Normal(mean=0, std=1, size=PULSES),
-            "intensity": Lognormal(mean=1.05, cov=0.1),  # m/s2, the standard deviation of the strongest pulse
-            "period": Lognormal(mean=0.8, cov=0.06),  # s
-            "damping": Lognormal(mean=0.05, cov=0.2),
-            "yield_drift": Lognormal(mean=0.03, cov=0.1),  # m
-        },
-        model=yielding_oscillator,
-        limit_state="0.15 - peak_drift",
-        reference=5.178e-4,
-        reference_cov=0.018,
-        reference_way="crude Monte Carlo; subset simulation gives 5.52e-4 (CoV 3 %)",
     ),
 )

@@ -55,6 +55,28 @@ def tall_building(stiffness_ratio: Array, wind: Array, weight: Array) -> Outputs
     return {"sway": np.sum(shear / stiffness, axis=1)}
 
 
+STRIPS = 50
+BEAM_SPAN = 20.0  # m
+STRIP_LENGTH = BEAM_SPAN / STRIPS  # m
+STRIP_X = STRIP_LENGTH * (np.arange(STRIPS) + 0.5)  # m
+BEAM_WIDTH = 0.2  # m
+SHEAR_MODULUS_RATIO = 1 / 16  # G / E of timber
+SHEAR_AREA_RATIO = 5 / 6
+MOMENT_INFLUENCE = np.minimum.outer(STRIP_X, STRIP_X) * (1 - np.maximum.outer(STRIP_X, STRIP_X) / BEAM_SPAN)  # m
+SHEAR_INFLUENCE = (np.sign(STRIP_X[:, None] - STRIP_X) + 1) / 2 - STRIP_X[:, None] / BEAM_SPAN  # a row for each load
+UNIT_MOMENT = np.minimum(STRIP_X, BEAM_SPAN - STRIP_X) / 2  # m, under a unit load at midspan
+UNIT_SHEAR = np.sign(BEAM_SPAN / 2 - STRIP_X) / 2
+
+
+def glulam_beam(modulus: Array, depth: Array, load: Array) -> Outputs:
+    """The midspan deflection of a timber beam from bending and shear, by virtual work over 50 strips."""
+    force = load * STRIP_LENGTH
+    axial_rigidity = KPA_PER_MPA * modulus * BEAM_WIDTH * depth
+    curvature = force @ MOMENT_INFLUENCE / (axial_rigidity * depth**2 / 12)
+    shear_strain = force @ SHEAR_INFLUENCE / (axial_rigidity * SHEAR_MODULUS_RATIO * SHEAR_AREA_RATIO)
+    return {"deflection": STRIP_LENGTH * (curvature @ UNIT_MOMENT + shear_strain @ UNIT_SHEAR)}
+
+
 BENCHMARKS = (
     Benchmark(
         name="raft_settlement",
@@ -101,5 +123,19 @@ BENCHMARKS = (
         reference=1.092e-5,
         reference_cov=0.005,
         reference_way="conditional Monte Carlo; subset simulation gives 1.15e-5 (CoV 6 %)",
+    ),
+    Benchmark(
+        name="glulam_beam",
+        kind="smooth",
+        inputs={
+            "modulus": Lognormal(mean=12.5e3, cov=0.15, size=STRIPS),  # MPa
+            "depth": Normal(mean=1.2, cov=0.02, size=STRIPS),  # m
+            "load": Gumbel(mean=10, cov=0.25, size=STRIPS),  # kN/m
+        },
+        model=glulam_beam,
+        limit_state="0.078 - deflection",
+        reference=4.701e-6,
+        reference_cov=0.005,
+        reference_way="conditional Monte Carlo; subset simulation gives 4.39e-6 (CoV 5 %)",
     ),
 )
