@@ -12,17 +12,18 @@ from scipy.special import ndtr
 from reliab.methods.base import FAILING, Asking, BudgetExhausted, Estimate, Method, Space
 from reliab.methods.cross_entropy.ceis import CEIS
 from reliab.methods.design_points.finder import Finder, SearchOptions
-from reliab.methods.surrogate.anchored import Anchored
-from reliab.methods.surrogate.chart import Chart
+from reliab.methods.surrogate.active_learning import ActiveLearning
 from reliab.methods.surrogate.checks import Checks
 from reliab.methods.surrogate.correction import Correction
+from reliab.methods.surrogate.design_point_surrogate import DesignPointSurrogate
 from reliab.methods.surrogate.edges import Edges
 from reliab.methods.surrogate.fallback import Fallback
-from reliab.methods.surrogate.guide import GiveUp, Guide, Work
+from reliab.methods.surrogate.global_kriging import GlobalKriging
+from reliab.methods.surrogate.guide import GiveUp, Work
 from reliab.methods.surrogate.known import KnownRegions, Scored
 from reliab.methods.surrogate.learning import OutputLearning
 from reliab.methods.surrogate.regions import regions
-from reliab.methods.surrogate.steering import Steering
+from reliab.methods.surrogate.surrogate_of_g import SurrogateOfG
 from reliab.methods.surrogate.tuning import FIRST_REVISION, TUNING, Tuning
 from reliab.numerics.arrays import Array
 from reliab.validation import Count, Positive
@@ -89,7 +90,7 @@ class _Run:
         self._rng = rng
         self._account: list[str] = []
         self._fallback = Fallback(space, settings.target_cov, rng, self._account)
-        self._attempt: OutputLearning | Steering | None = None  # the surrogate that is in use
+        self._attempt: OutputLearning | ActiveLearning | None = None  # the surrogate that is in use
         self._finder: Finder | None = None
         self._checks = Checks(space, self._target, self._width, self._tuning, rng)
         self._learning = OutputLearning(space, self._checks, rng)
@@ -159,12 +160,12 @@ class _Run:
         return estimate
 
     def _process_of_g(self) -> Work[Estimate | None]:
-        chart = Chart(self._space, self._rng)
+        kriging = GlobalKriging(self._space, self._tuning.kriging, self._rng)
         doubted = self._space.dim > self._tuning.most_for_a_process and self._tuning.doubts_many_regions
-        estimate = yield from self._guided(chart, must_settle=doubted)
+        estimate = yield from self._guided(kriging, must_settle=doubted)
         if estimate is None and doubted and not self._checks.witnesses:
             self._many_regions = True  # no few smooth ones explain it
-        self._nothing_fails = not (chart.g <= 0).any()
+        self._nothing_fails = not (kriging.g <= 0).any()
         return estimate
 
     def _from_design_points(self) -> Work[Estimate | None]:
@@ -176,28 +177,29 @@ class _Run:
         self._many_regions = counted and len(findings.points) > self._tuning.most_regions
         if self._many_regions or not findings.points or findings.warning or findings.rough or findings.by_component:
             return None
-        return (yield from self._guided(Anchored(self._space, self._rng, self._finder)))
+        surrogate = DesignPointSurrogate(self._space, self._finder, self._tuning.kriging, self._rng)
+        return (yield from self._guided(surrogate))
 
-    def _guided(self, guide: Guide, must_settle: bool = False) -> Work[Estimate | None]:
-        self._attempt = steering = Steering(guide, self._target, self._width, self._rng)
-        estimate = yield from steering.run(must_settle)
+    def _guided(self, surrogate: SurrogateOfG, must_settle: bool = False) -> Work[Estimate | None]:
+        self._attempt = loop = ActiveLearning(surrogate, self._target, self._width, self._tuning.kriging, self._rng)
+        estimate = yield from loop.run(must_settle)
         if estimate is None:
-            self._account.append(f"gave up {guide.name} after {guide.calls:,} calls")
-            self._reject(steering.correction)
+            self._account.append(f"gave up {surrogate.name} after {surrogate.calls:,} calls")
+            self._reject(loop.correction)
             return None
-        self._note_success(guide.name, guide.calls, steering.correction)
-        self._checks.recall_failures(guide.score, estimate.pf)
+        self._note_success(surrogate.name, surrogate.calls, loop.correction)
+        self._checks.recall_failures(surrogate.score, estimate.pf)
         many_variables = self._space.dim > self._tuning.most_for_a_process
         if self._tuning.probe_pairs and (many_variables or not self._checks.covered_by(estimate)):
-            return (yield from self._probed(estimate, guide))
+            return (yield from self._probed(estimate, surrogate))
         return estimate
 
-    def _probed(self, estimate: Estimate, guide: Guide) -> Work[Estimate | None]:
+    def _probed(self, estimate: Estimate, surrogate: SurrogateOfG) -> Work[Estimate | None]:
         """The estimate if probes find no region beside its own, and otherwise one that covers them all."""
         checks = self._checks
         before = checks.all_calls
-        middles, _ = regions(estimate.details[FAILING], guide.score)
-        known = KnownRegions(Scored(guide.score), middles, self._tuning.plane_error)
+        middles, _ = regions(estimate.details[FAILING], surrogate.score, self._tuning.kriging)
+        known = KnownRegions(Scored(surrogate.score), middles, self._tuning.plane_error)
         for witness in checks.witnesses:
             if not witness.is_covered_by(estimate):
                 known.add(witness)
@@ -253,7 +255,7 @@ class _Run:
         details = {name: estimate.details[name] for name in (FAILING, "surrogate_pf") if name in estimate.details}
         failing = details.get(FAILING)
         if failing and len(failing.u) and failing.u.shape[1] == self._space.dim:
-            middles, shares = regions(failing, self._score)
+            middles, shares = regions(failing, self._score, self._tuning.kriging)
             middles = self._space.transform.from_normal(middles) if self._space.transform else middles
             details |= {"region_middle": middles, "region_share": shares}
             self._account.append(f"found {len(shares)} failure region(s)")
@@ -261,6 +263,6 @@ class _Run:
 
     @property
     def _score(self) -> Callable[[Array], Array] | None:
-        if isinstance(self._attempt, Steering):
-            return self._attempt.guide.score
+        if isinstance(self._attempt, ActiveLearning):
+            return self._attempt.surrogate.score
         return self._attempt.known.score if self._attempt and self._attempt.known else None

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from reliab.methods.surrogate.kriging_tuning import KRIGING_TUNING, KrigingTuning
+
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
@@ -64,6 +66,8 @@ class Tuning:
     # Failed calls under on_error=stop
     most_edges: int = 12  # separate places where the model gives no value
     most_unknown_share: float = 0.2  # of pf; with more probability there, the run stops
+
+    kriging: KrigingTuning = KRIGING_TUNING  # of the surrogates of g itself
 
 
 TUNING = Tuning()
