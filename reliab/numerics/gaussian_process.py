@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliab.numerics.arrays import Array
+from reliab.numerics.arrays import Array, unit_rows
 from reliab.numerics.kriging import matern
 
 _TREND_SLOPE = 0.45  # the trend's prior slope over one length, beside the correlated part's standard deviation
@@ -207,7 +207,7 @@ class GaussianProcess:
         gradient at training point i.
         """
         _, gradients = self.mean_and_gradient(self.x)
-        gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + _TINY
+        gradients = unit_rows(gradients)
         eigenvalues, axes = np.linalg.eigh(gradients.T @ gradients)
         activity = np.maximum(eigenvalues, 0) / (eigenvalues.max() + _TINY)
         return np.asarray(axes * np.sqrt(activity + _MIN_ACTIVITY))

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from reliab.numerics.arrays import Array
+from reliab.numerics.arrays import Array, unit_rows
 from reliab.numerics.densities import VMFN, Density, Gaussian, Mixture, principal_axes
 from reliab.numerics.weights import normalised
 
@@ -69,7 +69,7 @@ def _shrunk(mean: Array, variance: float, before: Fit | None) -> Array:
     """
     if before is None or len(mean) <= _MAX_UNSHRUNK_DIM:
         return mean
-    directions = before.centres / np.linalg.norm(before.centres, axis=1, keepdims=True)
+    directions = unit_rows(before.centres)
     nearest = directions[np.argmax(directions @ mean)]
     new = mean - (mean @ nearest) * nearest
     shrinkage = (len(mean) - 3) * variance / (new @ new + _TINY)  # (k - 2) variance / |new|^2, in k = dim - 1

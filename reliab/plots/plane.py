@@ -16,7 +16,7 @@ from reliab.engine.serial import step
 from reliab.engine.threads import one_thread
 from reliab.errors import InputError
 from reliab.methods.base import FAILING, Estimate, Method
-from reliab.numerics.arrays import Array
+from reliab.numerics.arrays import Array, unit_rows
 from reliab.plots.canvas import BLUE, RED, canvas, plain
 from reliab.problem.model.calls import Policy
 from reliab.problem.problem import Problem
@@ -122,7 +122,7 @@ def _paths(axes: Axes, name: str, details: Any, edge: float) -> None:
     u = details[FAILING].u[:_MOST_LINES]
     if name in _ALONG_RAYS:
         label = "direction"
-        directions = u / np.linalg.norm(u, axis=1, keepdims=True)
+        directions = unit_rows(u)
         starts = np.zeros_like(u)
     else:
         label = "line"

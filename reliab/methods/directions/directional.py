@@ -15,7 +15,7 @@ from reliab.methods.design_points.densities import log_masses, strata
 from reliab.methods.design_points.findings import Findings
 from reliab.methods.directions.rays import Rays
 from reliab.numerics import chi
-from reliab.numerics.arrays import Array
+from reliab.numerics.arrays import Array, unit_rows
 from reliab.numerics.densities import Gaussian, Mixture
 from reliab.numerics.estimation.importance import Drawing, Terms
 from reliab.numerics.line import Line
@@ -95,7 +95,7 @@ class _Rays:
             g = yield np.zeros((1, self._dim))
             self._at_origin = float(g[0])
         u = Mixture([Gaussian.at(centre) for centre in self._centres], self._shares).sample(count, self._rng)
-        directions = u / np.linalg.norm(u, axis=1, keepdims=True)
+        directions = unit_rows(u)
         log_weights = -self._log_ratio(directions)
         lines = [Line(0 * direction, direction) for direction in directions]
         for line in lines:

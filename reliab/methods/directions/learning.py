@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from reliab.methods.directions.rays import Stretches
 from reliab.numerics import chi
-from reliab.numerics.arrays import Array
+from reliab.numerics.arrays import Array, unit_rows
 from reliab.numerics.kriging import Kriging
 from reliab.numerics.line import Line, failing_intervals
 from reliab.numerics.lockstep import lockstep
@@ -57,7 +57,7 @@ class RootLearner:
     def __init__(self, points: Array, g: Array, at_origin: float, sigma: float) -> None:
         count, dim = points.shape
         radii = np.linalg.norm(points, axis=1)
-        self._directions = points / radii[:, None]
+        self._directions = unit_rows(points)
         self._at_origin = at_origin
         self._scale = _typical_size(at_origin, g)
 

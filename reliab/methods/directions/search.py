@@ -5,7 +5,7 @@ import numpy as np
 from reliab.methods.base import BudgetExhausted
 from reliab.methods.directions.learning import RootLearner
 from reliab.methods.directions.rays import Rays, Stretches
-from reliab.numerics.arrays import Array
+from reliab.numerics.arrays import Array, unit_rows
 from reliab.numerics.line import Line
 from reliab.numerics.lockstep import lockstep
 from reliab.numerics.roots import refine
@@ -34,7 +34,7 @@ def find_roots(
             found = yield from _one_root(points[distinct], g[distinct], at_origin)
         for row, copy in zip(rows, copies.ravel(), strict=True):
             stretches[row] = found[copy]
-    return Rays.of(points / np.linalg.norm(points, axis=1, keepdims=True), stretches)
+    return Rays.of(unit_rows(points), stretches)
 
 
 def _all_roots(points: Array, g: Array, at_origin: float, sigma: float) -> Steps[Stretches]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from reliab.methods.lines.direction import axis_along
 from reliab.methods.lines.search import Search
-from reliab.numerics.arrays import Array
+from reliab.numerics.arrays import Array, unit_rows
 from reliab.numerics.chains import ShapedSampling
 from reliab.numerics.estimation.levels import Level, SubsetLevels
 from reliab.numerics.line import Line
@@ -63,6 +63,6 @@ def _walk(
             kernel.shape(np.concatenate(recent))
         u, g, _ = yield from kernel.step(u[:calls_left], g[:calls_left], 0.0, rng)
         radii = np.linalg.norm(u, axis=1)
-        total += (u / radii[:, None]).sum(axis=0)
+        total += unit_rows(u).sum(axis=0)
         closest = min(closest, u[np.argmin(radii)], key=lambda point: point @ point)
     return total, closest

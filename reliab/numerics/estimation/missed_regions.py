@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from reliab.numerics import chi
-from reliab.numerics.arrays import Array
+from reliab.numerics.arrays import Array, unit_rows
 from reliab.numerics.estimation.estimate import Estimate
 from reliab.numerics.line import Line
 from reliab.numerics.normal import reach
@@ -87,12 +87,12 @@ def _unvisited_probes(beta: float, failing: Array, rng: np.random.Generator) -> 
     spokes = np.eye(dim)  # the axes, since another mode is often another input's doing
     if 1 < dim <= _RANDOM_MAX_DIM:
         between = rng.standard_normal((_RANDOM_PER_DIM * dim, dim))
-        spokes = np.vstack([spokes, between / np.linalg.norm(between, axis=1, keepdims=True)])
+        spokes = np.vstack([spokes, unit_rows(between)])
     # Mirror images are for the twin of an island, which the other probes may pass over.
     mirrored = -failing[:: len(failing) // _MIRRORED + 1]
     mirrored_radii = np.linalg.norm(mirrored, axis=1)
 
-    directions = np.vstack([spokes, -spokes, mirrored / mirrored_radii[:, None]])
+    directions = np.vstack([spokes, -spokes, unit_rows(mirrored)])
     radii = np.append(np.full(2 * len(spokes), reach(beta, _NEAR_SHARE)), mirrored_radii)
     unvisited = np.mean(failing @ directions.T > beta - _DEPTH_SLACK, axis=0) < _VISITED_SHARE
     return directions[unvisited], radii[unvisited]
