@@ -2,10 +2,14 @@
 
 import sys
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
+
+from reliab import Normal
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "experiments" / "benchmarks"))
 
@@ -40,7 +44,7 @@ def test_the_median_is_safe(benchmark_model, opaque):
 
 @each_model
 def test_the_reference_is_small_and_precise(benchmark_model):
-    assert 1e-6 <= benchmark_model.reference <= 1e-2
+    assert 1e-7 <= benchmark_model.reference <= 1e-2
     assert benchmark_model.reference_cov <= 0.02
     assert benchmark_model.reference_way
     assert benchmark_model.problem(opaque=False).reference == benchmark_model.reference
@@ -56,21 +60,25 @@ def test_the_girder_has_the_support_moments_of_the_tables():
 
 
 def test_the_number_of_each_kind():
-    pairs = dict.fromkeys(["symmetric", "field", "instability", "fatigue", "dynamic", "rough", "tails"], 2)
-    assert Counter(model.kind for model in MODELS.values()) == pairs | {"members": 3, "lifetime": 3, "smooth": 4}
-    assert len(MODELS) == 24
+    triples = dict.fromkeys(["symmetric", "field", "fatigue", "dynamic", "rough", "tails"], 3)
+    others = {"members": 5, "smooth": 5, "lifetime": 4, "instability": 4}
+    assert Counter(model.kind for model in MODELS.values()) == triples | others
+    assert len(MODELS) == 36
 
 
 def test_the_sizes():
     sizes = np.array([model.variables for model in MODELS.values()])
     assert sizes.min() == 5
     assert sizes.max() == 300
-    assert np.sum(sizes <= 20) == 14
-    assert np.sum(sizes >= 100) == 4
-    assert sorted(model.variables for model in MODELS.values() if model.kind == "smooth") == [10, 20, 150, 300]
+    assert np.sum(sizes <= 20) == 20
+    assert np.sum(sizes >= 100) == 6
+    assert sorted(model.variables for model in MODELS.values() if model.kind == "smooth") == [10, 20, 150, 243, 300]
 
 
-def test_held_out_models_are_in_files_of_their_own():
+def test_a_third_is_held_out_in_files_of_its_own():
+    held_out = [model for model in MODELS.values() if model.held_out]
+    assert len(held_out) == 12
+    assert {model.kind for model in held_out} == {model.kind for model in MODELS.values()}
     for model in MODELS.values():
         assert model.model.__module__.startswith("engineering.held_out") == model.held_out
 
@@ -79,12 +87,23 @@ def test_each_reference_can_be_recomputed():
     assert references.WAYS.keys() == MODELS.keys()
 
 
+def test_widened_sampling_finds_both_sides_of_a_known_problem():
+    two_sides = replace(
+        MODELS["rounded_plate"],
+        inputs={"x": Normal(mean=0, std=1, size=3)},
+        model=lambda x: {"y": x[:, 0]},
+        limit_state="4.5 - abs(y)",
+    )
+    assert references.widened(two_sides).pf == pytest.approx(2 * ndtr(-4.5), rel=0.03)
+
+
 @pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.kind == "tails"])
 def test_an_unphysical_tail_gives_nan_only_far_out(name):
     problem = MODELS[name].problem(opaque=True)
-    axes = np.eye(MODELS[name].variables)
-    assert not np.isnan(g_at(problem, -5 * axes)).any()
-    assert np.isnan(g_at(problem, -6.5 * axes)).sum() == 1
+    directions = np.random.default_rng(0).standard_normal((20_000, MODELS[name].variables))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    assert not np.isnan(g_at(problem, 5 * directions)).any()
+    assert np.isnan(g_at(problem, 7 * directions)).any()
 
 
 @pytest.mark.parametrize("opaque", [False, True])

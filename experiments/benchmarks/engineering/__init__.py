@@ -6,11 +6,26 @@ Develop a method on the models that are not `held_out`. Keep the others, whose f
 and unrun until the final measurement. `references.py` recomputes the reference probabilities.
 """
 
-from engineering import awkward, fatigue, fields, frames, lifetimes, nonlinear, oscillators, smooth, trusses
+from engineering import (
+    awkward,
+    fatigue,
+    fields,
+    frames,
+    held_out_ground,
+    held_out_motion,
+    held_out_service,
+    held_out_structures,
+    lifetimes,
+    nonlinear,
+    oscillators,
+    smooth,
+    trusses,
+)
 from engineering.benchmark import Benchmark
 
 __all__ = ["MODELS", "Benchmark"]
 
 _TOPICS = (trusses, frames, fields, smooth, lifetimes, fatigue, nonlinear, oscillators, awkward)
+_HELD_OUT = (held_out_structures, held_out_ground, held_out_motion, held_out_service)
 
-MODELS: dict[str, Benchmark] = {benchmark.name: benchmark for topic in _TOPICS for benchmark in topic.BENCHMARKS}
+MODELS: dict[str, Benchmark] = {model.name: model for topic in _TOPICS + _HELD_OUT for model in topic.BENCHMARKS}

@@ -2,7 +2,7 @@
 
     PYTHONPATH=experiments/benchmarks python -m engineering.references [NAME ...]
 
-Without names it does the models that are not held out, in about three minutes. A NaN counts as failure; its
+Without names it does the models that are not held out, in about five minutes. A NaN counts as failure; its
 probability is far below the error of any reference.
 """
 
@@ -33,6 +33,11 @@ DIRECTION_STEPS = 5
 DIRECTION_RADIUS = 3.0  # standard deviations; inside the safe region
 SUBSET_RUNS = 12
 SUBSET_SAMPLES = 5000
+WIDENED_COV = 0.01
+LEAST_WIDENED_FAILURES = 20_000  # so that the variance of their weights can be trusted
+PILOT_LEVEL = 0.1  # the share of the points that each level of the pilot keeps
+PILOT_MOVES = 20  # of each point at each level
+PILOT_STEP = 0.4  # standard deviations
 FAILED_CALL = -1e6  # the g that stands for NaN
 
 
@@ -142,6 +147,47 @@ def by_switch(benchmark: Benchmark, name: str, probability: float) -> Result:
     return Result(pf, np.hypot(from_on * on.cov, from_off * off.cov) / pf)
 
 
+def _failing_points(space: Space) -> Array:
+    """Points of the failure domain, from a pilot that lowers a level of g and moves its points by Crank-Nicolson."""
+    u, seeds = space.draw()
+    g = space.g(u, seeds)
+    level = np.inf
+    while level > 0:
+        level = max(float(np.quantile(g, PILOT_LEVEL)), 0)
+        kept = np.resize(np.flatnonzero(g <= level), BATCH)
+        u = u[kept]
+        g = g[kept]
+        for _ in range(PILOT_MOVES):
+            noise, seeds = space.draw()
+            proposed = np.sqrt(1 - PILOT_STEP**2) * u + PILOT_STEP * noise
+            proposed_g = space.g(proposed, seeds)
+            accepted = proposed_g <= level
+            u[accepted] = proposed[accepted]
+            g[accepted] = proposed_g[accepted]
+    return u
+
+
+def widened(benchmark: Benchmark) -> Result:
+    """Importance sampling about the origin, with each variable as wide as it is among failing points.
+
+    No variable is shifted or narrowed, so the weights are bounded, and a mode that the pilot missed is still sampled.
+    """
+    space = Space(benchmark, stream=2)
+    mean_squares = np.mean(_failing_points(space) ** 2, axis=0)
+    widths = np.sqrt(np.maximum(mean_squares, 1))
+    weights = np.empty(0)  # of the failing points
+    samples = 0
+    while True:
+        standard, seeds = space.draw()
+        failing = standard[space.g(widths * standard, seeds) <= 0]
+        weights = np.append(weights, np.prod(widths) * np.exp(failing**2 @ (1 - widths**2) / 2))
+        samples += BATCH
+        if len(weights) >= LEAST_WIDENED_FAILURES:
+            cov = np.sqrt(np.sum(weights**2) / np.sum(weights) ** 2 - 1 / samples)
+            if cov <= WIDENED_COV:
+                return Result(np.sum(weights) / samples, cov)
+
+
 def subset(benchmark: Benchmark) -> Result:
     """The mean of several runs of subset simulation, on the problem with named outputs."""
     problem = benchmark.problem(opaque=False)
@@ -178,6 +224,18 @@ WAYS: dict[str, tuple[Way, Way]] = {
     "river_dike": (crude, subset),
     "cracked_weld": (crude, subset),
     "moored_buoy": (crude, subset),
+    "space_grid": (widened, subset),
+    "stayed_deck": (widened, crude_check),
+    "ring_flange": (widened, subset),
+    "wet_hillside": (crude, subset),
+    "gravity_dam": (widened, crude_check),
+    "retaining_wall": (conditional, crude_check),
+    "welded_track": (widened, subset),
+    "tuned_footbridge": (widened, crude_check),
+    "isolated_building": (widened, crude_check),
+    "pier_scour": (crude, subset),
+    "crane_runway": (widened, crude_check),
+    "water_main": (conditional, subset),
 }
 
 
