@@ -10,16 +10,21 @@ from scipy.spatial.distance import pdist
 import reliab
 from reliab.methods import Auto
 from reliab.methods.base import Failing, Space
-from reliab.methods.surrogate.designs import along_plane, ball_candidates, maximin_design
-from reliab.methods.surrogate.follow_up import bisect_towards_origin, logistic_plane, search_from_probes, suspect_rows
-from reliab.methods.surrogate.global_fit import GlobalFit
-from reliab.methods.surrogate.global_kriging import GlobalKriging
-from reliab.methods.surrogate.global_pool import PoolSampler, distinct_centres
 from reliab.methods.surrogate.guide import asinh_transform, typical_size
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning, Size
+from reliab.methods.surrogate.kriging.designs import along_plane, ball_candidates, maximin_design
+from reliab.methods.surrogate.kriging.follow_up import (
+    bisect_towards_origin,
+    logistic_plane,
+    search_from_probes,
+    suspect_rows,
+)
+from reliab.methods.surrogate.kriging.global_fit import GlobalFit
+from reliab.methods.surrogate.kriging.global_kriging import GlobalKriging
+from reliab.methods.surrogate.kriging.global_pool import PoolSampler, distinct_centres
+from reliab.methods.surrogate.kriging.stopping import StoppingRules
+from reliab.methods.surrogate.kriging.surrogate_of_g import first_and_last
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning, Size
 from reliab.methods.surrogate.regions import regions
-from reliab.methods.surrogate.stopping import StoppingRules
-from reliab.methods.surrogate.surrogate_of_g import first_and_last
 from reliab.methods.surrogate.tuning import Tuning
 
 TUNING = KrigingTuning()

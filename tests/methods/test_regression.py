@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from problems import drive
 
-from reliab.methods.surrogate.regression import Regression, Scale
+from reliab.methods.surrogate.outputs.regression import Regression, Scale
 from reliab.methods.surrogate.shrinking import nearest_on_segment, without_needless
 
 

@@ -11,7 +11,7 @@ from scipy.special import erfcx
 
 from reliab.errors import InputError
 from reliab.methods.base import Asking, BudgetExhausted, Estimate, Failing, Method, Space
-from reliab.methods.surrogate.guide import tamed, typical_size
+from reliab.methods.surrogate.guide import asinh_transform, typical_size
 from reliab.numerics import chi
 from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Gaussian, Mixture, Radial
@@ -102,7 +102,7 @@ class AK(Method):
 
 def _fit(u: Array, g: Array, before: GaussianProcess | None, retune: bool = True) -> GaussianProcess:
     """A plateau at 0 is read as censored values, E[y | y <= 0]: a constant in its place would add a jump."""
-    y, flat = tamed(g), g == 0
+    y, flat = asinh_transform(g), g == 0
     if flat.sum() > 1 and not flat.all():
         mean, std = GaussianProcess(u[~flat], y[~flat], before, retune).predict(u[flat], locally=False)
         censored = mean - std * math.sqrt(2 / math.pi) / erfcx(mean / std / math.sqrt(2))

@@ -12,18 +12,18 @@ from scipy.special import ndtr
 from reliab.methods.base import FAILING, Asking, BudgetExhausted, Estimate, Method, Space
 from reliab.methods.cross_entropy.ceis import CEIS
 from reliab.methods.design_points.finder import Finder, SearchOptions
-from reliab.methods.surrogate.active_learning import ActiveLearning
 from reliab.methods.surrogate.checks import Checks
 from reliab.methods.surrogate.correction import Correction
-from reliab.methods.surrogate.design_point_surrogate import DesignPointSurrogate
 from reliab.methods.surrogate.edges import Edges
 from reliab.methods.surrogate.fallback import Fallback
-from reliab.methods.surrogate.global_kriging import GlobalKriging
 from reliab.methods.surrogate.guide import GiveUp, Work
 from reliab.methods.surrogate.known import KnownRegions, Scored
-from reliab.methods.surrogate.learning import OutputLearning
+from reliab.methods.surrogate.kriging.active_learning import ActiveLearning
+from reliab.methods.surrogate.kriging.design_point_surrogate import DesignPointSurrogate
+from reliab.methods.surrogate.kriging.global_kriging import GlobalKriging
+from reliab.methods.surrogate.kriging.surrogate_of_g import SurrogateOfG
+from reliab.methods.surrogate.outputs.learning import OutputLearning
 from reliab.methods.surrogate.regions import regions
-from reliab.methods.surrogate.surrogate_of_g import SurrogateOfG
 from reliab.methods.surrogate.tuning import FIRST_REVISION, TUNING, Tuning
 from reliab.numerics.arrays import Array
 from reliab.validation import Count, Positive

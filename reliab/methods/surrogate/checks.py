@@ -11,7 +11,7 @@ from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import SURE, GiveUp, Work
 from reliab.methods.surrogate.hidden import HiddenRegions
 from reliab.methods.surrogate.known import KnownRegions, Witness
-from reliab.methods.surrogate.outputs import Calls
+from reliab.methods.surrogate.outputs.surrogate import Calls
 from reliab.methods.surrogate.pools import Pools
 from reliab.methods.surrogate.tuning import Tuning
 from reliab.numerics.arrays import Array, length

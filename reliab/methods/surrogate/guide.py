@@ -59,6 +59,3 @@ def asinh_transform(y: Array) -> Array:
     if is_zero.sum() > 1:
         compressed[is_zero] = _PLATEAU_TARGET
     return np.where(np.isinf(y), _INFINITE_TARGET * np.sign(y), compressed)
-
-
-tamed = asinh_transform  # the name under which ak.py imports it

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from reliab.methods.surrogate.guide import Work
 from reliab.methods.surrogate.known import KnownRegions, Witness
-from reliab.methods.surrogate.outputs import Calls
+from reliab.methods.surrogate.outputs.surrogate import Calls
 from reliab.methods.surrogate.shrinking import nearest_on_segment, without_needless
 from reliab.methods.surrogate.tuning import Tuning
 from reliab.numerics.arrays import Array, length

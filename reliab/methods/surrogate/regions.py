@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from reliab.methods.base import Failing
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning
 from reliab.numerics.arrays import Array
 from reliab.numerics.mixtures import split
 from reliab.numerics.weights import normalised

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from reliab.methods.surrogate.kriging_tuning import KRIGING_TUNING, KrigingTuning
+from reliab.methods.surrogate.kriging.tuning import KRIGING_TUNING, KrigingTuning
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from reliab.methods.base import Request, Space
 from reliab.methods.surrogate.guide import Pool, Work, typical_size
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning
 from reliab.numerics.arrays import Array
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from reliab.methods.surrogate.guide import asinh_transform
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning
-from reliab.methods.surrogate.surrogate_of_g import first_and_last
+from reliab.methods.surrogate.kriging.surrogate_of_g import first_and_last
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning
 from reliab.numerics.arrays import Array
 from reliab.numerics.gaussian_process import GaussianProcess
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import expit
 
-from reliab.methods.surrogate.designs import along_plane
 from reliab.methods.surrogate.guide import Work
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning
-from reliab.methods.surrogate.surrogate_of_g import SurrogateOfG
+from reliab.methods.surrogate.kriging.designs import along_plane
+from reliab.methods.surrogate.kriging.surrogate_of_g import SurrogateOfG
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning
 from reliab.numerics.arrays import Array, length
 
 _LEAST_DISTANCE = 0.1  # a design point nearer to the origin gives no direction

@@ -14,9 +14,9 @@ import numpy as np
 from reliab.methods.base import BudgetExhausted, Estimate
 from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import SURE, Pool, Work
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning
-from reliab.methods.surrogate.stopping import StoppingRules
-from reliab.methods.surrogate.surrogate_of_g import SurrogateOfG
+from reliab.methods.surrogate.kriging.stopping import StoppingRules
+from reliab.methods.surrogate.kriging.surrogate_of_g import SurrogateOfG
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning
 from reliab.numerics.arrays import Array
 
 

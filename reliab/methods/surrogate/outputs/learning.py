@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from reliab.methods.base import Estimate, Space
-from reliab.methods.surrogate.anchors import anchors_of, unsure_elsewhere, unusual_states
 from reliab.methods.surrogate.checks import Checks
 from reliab.methods.surrogate.correction import Correction
-from reliab.methods.surrogate.dips import untried_dips
 from reliab.methods.surrogate.guide import GiveUp, Work
 from reliab.methods.surrogate.known import KnownRegions
-from reliab.methods.surrogate.outputs import OutputSurrogate, Scales
+from reliab.methods.surrogate.outputs.anchors import anchors_of, unsure_elsewhere, unusual_states
+from reliab.methods.surrogate.outputs.dips import untried_dips
+from reliab.methods.surrogate.outputs.surrogate import OutputSurrogate, Scales
 from reliab.methods.surrogate.pools import Pools
 from reliab.methods.surrogate.tuning import Tuning
 from reliab.numerics.arrays import Array

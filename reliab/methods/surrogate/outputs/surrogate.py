@@ -7,7 +7,7 @@ import numpy as np
 
 from reliab.methods.base import Request, Structure
 from reliab.methods.surrogate.guide import Work
-from reliab.methods.surrogate.regression import Regression, Scale
+from reliab.methods.surrogate.outputs.regression import Regression, Scale
 from reliab.numerics.arrays import Array
 
 _BLOCK_NUMBERS = 2**18  # in a block of predictions, so that it stays near the cache

@@ -8,18 +8,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from reliab.methods.base import Space
-from reliab.methods.surrogate.designs import ball_candidates, maximin_design, opposite_probes, search_candidates
-from reliab.methods.surrogate.follow_up import (
+from reliab.methods.surrogate.guide import SURE, Pool, Work, typical_size
+from reliab.methods.surrogate.kriging.designs import ball_candidates, maximin_design, opposite_probes, search_candidates
+from reliab.methods.surrogate.kriging.follow_up import (
     bisect_towards_origin,
     search_from_probes,
     suspect_rows,
     trace_collapse_boundary,
 )
-from reliab.methods.surrogate.global_fit import GlobalFit
-from reliab.methods.surrogate.global_pool import PoolSampler
-from reliab.methods.surrogate.guide import SURE, Pool, Work, typical_size
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning
-from reliab.methods.surrogate.surrogate_of_g import SurrogateOfG
+from reliab.methods.surrogate.kriging.global_fit import GlobalFit
+from reliab.methods.surrogate.kriging.global_pool import PoolSampler
+from reliab.methods.surrogate.kriging.surrogate_of_g import SurrogateOfG
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning
 from reliab.numerics.arrays import Array
 from reliab.numerics.normal import reach
 

@@ -10,7 +10,7 @@ import numpy as np
 from reliab.methods.base import Structure
 from reliab.methods.design_points.search import hlrf_step, tangent_planes
 from reliab.methods.surrogate.guide import SURE
-from reliab.methods.surrogate.outputs import OutputSurrogate
+from reliab.methods.surrogate.outputs.surrogate import OutputSurrogate
 from reliab.numerics.arrays import Array, length
 from reliab.numerics.normal import reach
 

@@ -6,7 +6,7 @@ With c the CoV of one call of the correction and p that of the pool, N calls giv
 import math
 from dataclasses import dataclass
 
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from reliab.methods.base import Space
 from reliab.methods.design_points.densities import across, around, gap, height
 from reliab.methods.design_points.finder import Finder
 from reliab.methods.surrogate.guide import Pool, Work, asinh_transform
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning
-from reliab.methods.surrogate.surrogate_of_g import SurrogateOfG, first_and_last
+from reliab.methods.surrogate.kriging.surrogate_of_g import SurrogateOfG, first_and_last
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning
 from reliab.numerics.arrays import Array
 from reliab.numerics.densities import Gaussian
 from reliab.numerics.gaussian_process import GaussianProcess

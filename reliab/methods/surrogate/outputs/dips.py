@@ -5,7 +5,7 @@ A smooth fit rounds off the bottom of such a dip, and is sure of safety where th
 
 import numpy as np
 
-from reliab.methods.surrogate.outputs import OutputSurrogate
+from reliab.methods.surrogate.outputs.surrogate import OutputSurrogate
 from reliab.numerics.arrays import Array, length
 
 _POINTS = 300  # of each step of the search, which costs no call

@@ -6,9 +6,9 @@ cross-entropy method fits to the predicted failure domain. The first two cover w
 
 import numpy as np
 
-from reliab.methods.surrogate.global_fit import GlobalFit
 from reliab.methods.surrogate.guide import Pool
-from reliab.methods.surrogate.kriging_tuning import KrigingTuning
+from reliab.methods.surrogate.kriging.global_fit import GlobalFit
+from reliab.methods.surrogate.kriging.tuning import KrigingTuning
 from reliab.numerics.arrays import Array
 from reliab.numerics.chi import far_probes
 from reliab.numerics.densities import VMFN, Density, Mixture, Radial, Sphere

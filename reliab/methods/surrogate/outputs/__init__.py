@@ -1,0 +1,1 @@
+"""The regression of the outputs of the model."""
