@@ -1,29 +1,47 @@
 """`auto` beside OpenTURNS and the project's other methods, on generated and built-in problems.
 
-    pip install -e '.[benchmarks]' && python experiments/benchmarks/auto_benchmark.py [FIRST_SEED]
+    pip install -e '.[benchmarks]' && python experiments/benchmarks/auto_benchmark.py [FIRST_SEED] [--baselines-only]
 
-Cost is calls x max(1, (relative RMSE / 0.1)^2). A run that gives no number counts as an estimate of 0. Seeds under
-1,000 were used in development.
+Cost is calls x max(1, (relative RMSE / 0.1)^2). A run of ours that gives no number counts as an estimate of 0. A
+method of OpenTURNS is left out for a problem on which it raised an error. Its active learning is slow, so it has
+three runs, in up to six variables; it has a table of its own, and does not count towards OpenTURNS' best. The runs of
+OpenTURNS are kept in the temporary folder for the next time. Seeds under 1,000 were used in development.
 """
 
+import argparse
 import math
-import sys
 import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-import openturns as ot
+from comparison import (
+    FAR_OFF,
+    TARGET,
+    Run,
+    cost,
+    coverage,
+    geometric_mean,
+    mean_calls,
+    relative_rmse,
+    table,
+    wrong_in_silence,
+)
 from families import NAMES, problem
+from openturns_baselines import MOST_CALLS, SIMULATIONS, active_learning, crude_cost, runs_of
 
 import reliab
-from reliab.engine.case import Case
-from reliab.engine.piece import Piece, evaluate
 from reliab.methods import ICE, SORMUpdate
 
-EACH, RUNS, MOST_CALLS = 4, 6, 100_000
+EACH = 4  # problems of a family
+RUNS = 6
+AK_RUNS = 2
+MOST_AK_VARIABLES = 3
+LEARNING_RUNS = 3
+MOST_LEARNING_VARIABLES = 6
+LEARNING = "OpenTURNS active_learning"
+SIZES = ((1, 3), (4, 10), (11, 100))  # variables
 BUILT_IN = [
     *[(name, {}) for name in ("convex", "noisy", "camel", "metaball", "two_dof", "cracked_plate_case1", "hyperplane")],
     *[(name, {}) for name in ("exponential_sum", "hyperbola", "series_system", "parallel_system", "log_sum")],
@@ -32,143 +50,133 @@ BUILT_IN = [
 OURS: dict[str, Any] = {
     "auto": "auto",
     "cls": "cls",
-    "sorm_update": SORMUpdate(target_cov=0.1),
+    "sorm_update": SORMUpdate(target_cov=TARGET),
     "subset": "subset",
     "sdis": "sdis",
-    "ice": ICE(target_cov=0.1),
+    "ice": ICE(target_cov=TARGET),
 }
 
-Run = tuple[float, float, bool, bool, float]  # pf / truth, calls, covered, ok, seconds
+Task = tuple[str, Any]  # a family and a seed, or a built-in model and its parameters
 
 
-def subset(event: Any) -> Any:
-    algorithm = ot.SubsetSampling(event)
-    algorithm.setBlockSize(100)
-    algorithm.setMaximumOuterSampling(20)
-    return algorithm
+class Measured(NamedTuple):
+    """This is what the methods gave on one problem."""
 
-
-def form_importance(event: Any) -> Any:
-    solver = ot.AbdoRackwitz()
-    solver.setStartingPoint([0.0] * event.getAntecedent().getDimension())
-    solver.setMaximumIterationNumber(30)
-    form = ot.FORM(solver, event)
-    form.run()
-    return to_target(ot.PostAnalyticalImportanceSampling(form.getResult()), 50, 200)
-
-
-def directional(event: Any, roots: Any = ot.SafeAndSlow) -> Any:
-    if event.getAntecedent().getDimension() > 10:
-        raise ValueError("too many variables")
-    return to_target(ot.DirectionalSampling(event, roots(), ot.RandomDirection()), 20, 15)
-
-
-def directional_outer_root(event: Any) -> Any:
-    return directional(event, ot.RiskyAndFast)
-
-
-def cross_entropy(event: Any) -> Any:
-    if event.getAntecedent().getDimension() > 20:
-        raise ValueError("too many variables")
-    algorithm = ot.StandardSpaceCrossEntropyImportanceSampling(event, 0.2)
-    algorithm.setBlockSize(1000)
-    algorithm.setMaximumOuterSampling(1)
-    return algorithm
-
-
-def to_target(algorithm: Any, block: int, most: int) -> Any:
-    algorithm.setBlockSize(block)
-    algorithm.setMaximumOuterSampling(most)
-    algorithm.setMaximumCoefficientOfVariation(0.1)
-    return algorithm
-
-
-def theirs(given: reliab.Problem, build: Callable[[Any], Any], seed: int) -> Run:
-    case = Case(given, "mc", 0, None, "failure")
-    transform = case.g.transform
-    rng = np.random.default_rng(seed)
-    calls = 0
-
-    def model(u: Any) -> Any:
-        nonlocal calls
-        if (calls := calls + len(u)) > MOST_CALLS:
-            raise ValueError("out of calls")
-        piece = Piece("g", 0, transform.from_normal(np.asarray(u)), rng.integers(2**31, size=len(u)))
-        return np.nan_to_num(evaluate(case, piece).values, nan=-1.0)[:, None]
-
-    ot.RandomGenerator.SetSeed(seed)
-    function = ot.PythonFunction(transform.dim, 1, func_sample=model)
-    vector = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(transform.dim)))
-    with suppress(Exception):
-        (algorithm := build(ot.ThresholdEvent(vector, ot.LessOrEqual(), 0))).run()
-        pf, truth = algorithm.getResult().getProbabilityEstimate(), given.reference or math.nan
-        return pf / truth, calls, abs(pf - truth) <= algorithm.getResult().getConfidenceLength(0.95) / 2, True, 0
-    return 0, math.inf, False, False, 0
+    title: str
+    variables: int
+    best: float  # the least cost of OpenTURNS
+    runs: dict[str, list[Run]]  # of each method that raised no error
 
 
 def ours(given: reliab.Problem, method: Any, seed: int) -> Run:
-    began, truth = time.process_time(), given.reference or math.nan
-    e = reliab.estimate(given, method, seed=seed, on_error="failure", max_calls=MOST_CALLS)
-    covered = e.interval[0] <= truth <= e.interval[1]
-    return np.nan_to_num(e.pf / truth), e.calls, covered, e.status == "ok", time.process_time() - began
+    began = time.process_time()
+    truth = given.reference or math.nan
+    estimate = reliab.estimate(given, method, seed=seed, on_error="failure", max_calls=MOST_CALLS)
+    ratio = float(np.nan_to_num(estimate.pf / truth))
+    covered = estimate.interval[0] <= truth <= estimate.interval[1]
+    return Run(ratio, estimate.calls, covered, estimate.status == "ok", time.process_time() - began)
 
 
-def measure(task: tuple[str, Any, int]) -> tuple[str, int, dict[str, Any]]:
-    name, which, first = task
-    given = problem(name, which) if isinstance(which, int) else reliab.load_problem(name, parameters=which)
-    dim, seeds = given.parts.transform.dim, range(first, first + RUNS)
-    ot.Log.Show(ot.Log.NONE)
-    ot.TBB.Disable()
-    runs = {key: [ours(given, method, seed) for seed in seeds] for key, method in OURS.items()}
-    runs |= {"ak": [ours(given, "ak", seed) for seed in seeds[:2]]} if dim <= 3 else {}
-    for build in (subset, form_importance, directional, directional_outer_root, cross_entropy):
-        runs[f"OpenTURNS {build.__name__}"] = [theirs(given, build, seed) for seed in seeds]
-    # Crude Monte Carlo's cost is known without running it.
-    best = min(max(100, 100 / (given.reference or 1) - 100), *(cost(r) for key, r in runs.items() if "Open" in key))
-    return name if isinstance(which, int) else f"`{name}` {dim}", dim, {"best": best, **runs}
+def measure(task: Task, seeds: range, baselines_only: bool) -> Measured:
+    name, which = task
+    generated = isinstance(which, int)
+    given = problem(name, which) if generated else reliab.load_problem(name, parameters=which)
+    dim = given.parts.transform.dim
+    runs = {}
+    if not baselines_only:
+        runs = {key: [ours(given, method, seed) for seed in seeds] for key, method in OURS.items()}
+        if dim <= MOST_AK_VARIABLES:
+            runs["ak"] = [ours(given, "ak", seed) for seed in seeds[:AK_RUNS]]
+    theirs = {f"OpenTURNS {baseline.__name__}": runs_of(given, baseline, seeds) for baseline in SIMULATIONS}
+    best = min(crude_cost(given), *map(cost, theirs.values()))
+    if dim <= MOST_LEARNING_VARIABLES:
+        theirs[LEARNING] = runs_of(given, active_learning, seeds[:LEARNING_RUNS])
+    runs |= {key: each for key, each in theirs.items() if math.isfinite(cost(each))}
+    return Measured(name if generated else f"`{name}` {dim}", dim, best, runs)
 
 
-def cost(runs: list[Run]) -> float:
-    ratio, calls = np.array(runs, dtype=float).T[:2]
-    return float(calls.mean() * max(1, np.mean((ratio - 1) ** 2) / 0.01))
+def pooled(results: list[Measured], method: str) -> list[Run]:
+    return [run for result in results for run in result.runs[method]]
 
 
-def geometric(values: list[float]) -> float:
-    return float(np.exp(np.mean(np.log(values))))
+def grouped(results: list[Measured]) -> dict[str, list[Measured]]:
+    """The problems by family or model, and then by size."""
+    groups: dict[str, list[Measured]] = {}
+    for result in results:
+        groups.setdefault(result.title, []).append(result)
+    for low, high in SIZES:
+        sized = [result for result in results if low <= result.variables <= high]
+        if sized:
+            most = min(high, max(result.variables for result in results))
+            groups[f"**{low} to {most} variables**"] = sized
+    return groups
 
 
-def row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |")
+def report_methods(results: list[Measured]) -> None:
+    rows = []
+    for method in dict.fromkeys(method for result in results for method in result.runs):
+        done = [result for result in results if method in result.runs]
+        runs = pooled(done, method)
+        share = geometric_mean(cost(result.runs[method]) / result.best for result in done)
+        ok = np.mean([run.ok for run in runs])
+        trust = [f"{coverage(runs):.1%}", f"{ok:.0%}", f"{wrong_in_silence(runs):.1%}"]
+        rows.append([method, len(done), f"{share:.3g}", *trust])
+    silent = f"`ok` and over {FAR_OFF} times off"
+    table(["method", "problems", "cost / OpenTURNS' best", "coverage", "`ok`", silent], rows)
 
 
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
+def report_auto(results: list[Measured]) -> None:
+    rows = []
+    for title, group in grouped(results).items():
+        runs = pooled(group, "auto")
+        figures = [
+            geometric_mean(run.calls for run in runs),
+            geometric_mean(cost(result.runs["auto"]) for result in group),
+            geometric_mean(result.best for result in group),
+        ]
+        slowest = max(run.seconds for run in runs)
+        rows.append([title, *(f"{figure:,.0f}" for figure in figures), f"{coverage(runs):.0%}", f"{slowest:.1f}"])
+    table(["problems", "calls of `auto`", "its cost", "OpenTURNS' best", "coverage", "most seconds"], rows)
 
 
-def main(first: int) -> None:
-    tasks: list[tuple[str, Any, int]] = [(name, first + i, first) for name in NAMES for i in range(EACH)]
-    with ProcessPoolExecutor() as pool:
-        results = list(pool.map(measure, tasks + [(name, parameters, first) for name, parameters in BUILT_IN]))
+def report_learning(results: list[Measured], methods: list[str]) -> None:
+    """The calls and the errors of these methods, as geometric means over the problems that active learning solved."""
+    tried = [result for result in results if result.variables <= MOST_LEARNING_VARIABLES]
+    rows = []
+    for title, group in (grouped(tried) | {"**all**": tried}).items():
+        solved = [result for result in group if LEARNING in result.runs]
+        cells = [title, f"{len(solved)} of {len(group)}"]
+        for method in methods:
+            if solved:
+                calls = geometric_mean(mean_calls(result.runs[method]) for result in solved)
+                error = geometric_mean(relative_rmse(result.runs[method]) for result in solved)
+                cells += [f"{calls:,.0f}", f"{error:.1%}"]
+            else:
+                cells += ["", ""]
+        rows.append(cells)
+    columns = [column for method in methods for column in (f"calls of {method}", "its relative RMSE")]
+    table(["problems", "solved by active learning", *columns], rows)
 
-    header("method", "problems", "cost / OpenTURNS' best", "coverage", "`ok`", "`ok` and over 3 times off")
-    for key in dict.fromkeys(key for *_, runs in results for key in runs if key != "best"):
-        done = [runs for *_, runs in results if key in runs and math.isfinite(cost(runs[key]))]
-        ratio, _, covered, ok, _ = np.vstack([runs[key] for runs in done]).T
-        gross = np.mean(ok * ((ratio > 3) | (ratio < 1 / 3)))
-        share = geometric([cost(runs[key]) / runs["best"] for runs in done])
-        row(key, len(done), f"{share:.3g}", f"{covered.mean():.1%}", f"{ok.mean():.0%}", f"{gross:.1%}")
 
-    header("problems", "calls of `auto`", "its cost", "OpenTURNS' best", "coverage", "most seconds")
-    groups = {name: [runs for own, _, runs in results if own == name] for name, *_ in results}
-    for low, high in ((1, 3), (4, 10), (11, 100)):
-        groups[f"**{low} to {high} variables**"] = [runs for _, dim, runs in results if low <= dim <= high]
-    for name, group in groups.items():
-        _, calls, covered, _, seconds = np.vstack([runs["auto"] for runs in group]).T
-        figures = list(calls), [cost(runs["auto"]) for runs in group], [runs["best"] for runs in group]
-        row(name, *(f"{geometric(values):,.0f}" for values in figures), f"{covered.mean():.0%}", f"{seconds.max():.1f}")
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("first_seed", type=int, nargs="?", default=1000)
+    parser.add_argument("--baselines-only", action="store_true", help="run only the methods of OpenTURNS")
+    parser.add_argument("--jobs", type=int, help="processes at a time; one for each core by default")
+    arguments = parser.parse_args()
+    first = arguments.first_seed
+    tasks: list[Task] = [(name, first + i) for name in NAMES for i in range(EACH)]
+    measure_task = partial(measure, seeds=range(first, first + RUNS), baselines_only=arguments.baselines_only)
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        results = list(pool.map(measure_task, tasks + BUILT_IN))
+
+    report_methods(results)
+    if arguments.baselines_only:
+        report_learning(results, [LEARNING])
+    else:
+        report_auto(results)
+        report_learning(results, ["auto", LEARNING])
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1000)
+    main()
