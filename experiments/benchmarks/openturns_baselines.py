@@ -39,6 +39,7 @@ FIRST_LENGTH = 3.0  # standard deviations, from which the kernel's lengths are f
 MATERN_SMOOTHNESS = 2.5
 LEAST_U = 2.0  # at which learning stops, as in AK-MCS
 LEAST_PF = 1e-14  # at which subset simulation gives up on a surrogate that never fails
+MOST_SIMULATION_SECONDS = 10.0  # on a surrogate, where subset simulation can stall
 
 
 class Blocks(NamedTuple):
@@ -52,8 +53,9 @@ SUBSET_LEVEL = Blocks(size=100, number=20)
 IMPORTANCE_SAMPLES = Blocks(size=50, number=200)
 DIRECTIONS = Blocks(size=20, number=15)
 CROSS_ENTROPY_LEVEL = Blocks(size=1000, number=1)
-LEARNING_LEVEL = Blocks(size=2000, number=1)  # on the surrogate, for the candidates
-FINAL_LEVEL = Blocks(size=50_000, number=1)  # on the surrogate, so that sampling adds little to its error
+# Subset simulation needs many blocks: with one block of 50,000, it is 40 % low on a plane at a pf of 3e-9.
+LEARNING_LEVEL = Blocks(size=100, number=20)  # on the surrogate, for the candidates
+FINAL_LEVEL = Blocks(size=100, number=500)  # on the surrogate, so that sampling adds little to its error
 
 
 class Answer(NamedTuple):
@@ -152,6 +154,7 @@ def _initial_design(event: Any) -> tuple[Any, Any]:
 def _surrogate_subset(event: Any, level: Blocks) -> Any:
     algorithm = _sized(ot.SubsetSampling(event), level)
     algorithm.setMinimumProbability(LEAST_PF)
+    algorithm.setMaximumTimeDuration(MOST_SIMULATION_SECONDS)
     return algorithm
 
 
