@@ -202,9 +202,10 @@ def test_no_failure_found(method):
 
 def test_not_converged(method, monkeypatch):
     if method.name == "auto":  # it gives up only after its last resort, which would take long to reach
-        monkeypatch.setattr(type(method), "tuning", Tuning(most_variables=0, most_for_a_process=0))
-        for limit in ("auto._MOST_CHARTED", "auto._MOST_ANCHORED", "fallback._MOST_REPEATS"):
-            monkeypatch.setattr(f"reliab.methods.surrogate.{limit}", 1)
+        limits = [field.name for field in dataclasses.fields(Tuning) if field.name.startswith("most_for_")]
+        no_surrogate = Tuning(most_variables=0, **dict.fromkeys(limits, 0))
+        monkeypatch.setattr(type(method), "tuning", no_surrogate)
+        monkeypatch.setattr("reliab.methods.surrogate.fallback._MOST_REPEATS", 1)
     settings, g = STALLS[method.name]
     estimate = reliab.estimate(standard(g), dataclasses.replace(method, **settings))
     assert estimate.status == "not_converged" and estimate.warnings

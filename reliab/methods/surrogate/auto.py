@@ -17,19 +17,18 @@ from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.edges import Edges
 from reliab.methods.surrogate.fallback import Fallback
 from reliab.methods.surrogate.guide import GiveUp, Work
-from reliab.methods.surrogate.known import KnownRegions, Scored
 from reliab.methods.surrogate.kriging.active_learning import ActiveLearning
 from reliab.methods.surrogate.kriging.design_point_surrogate import DesignPointSurrogate
 from reliab.methods.surrogate.kriging.global_kriging import GlobalKriging
 from reliab.methods.surrogate.kriging.surrogate_of_g import SurrogateOfG
+from reliab.methods.surrogate.modes.learning import ModeLearning
+from reliab.methods.surrogate.modes.probes import Known, slopes_at
 from reliab.methods.surrogate.outputs.learning import OutputLearning
 from reliab.methods.surrogate.regions import regions
 from reliab.methods.surrogate.tuning import FIRST_REVISION, TUNING, Tuning
 from reliab.numerics.arrays import Array
 from reliab.validation import Count, Positive
 
-_MOST_CHARTED = 150
-_MOST_ANCHORED = 1000
 # The search gives up early, since there are other strategies to turn to.
 _SEARCH = SearchOptions(far_probes=True, smooth_only=True, max_iterations=8, same_point=0.8)
 
@@ -38,8 +37,12 @@ _SPLIT_G = (
     "as an output, and limit_state joined them with min, max or where."
 )
 _OWN_RANDOMNESS = (
-    "The surrogate takes the model's own randomness for even noise. If that includes an occasional event, such as a "
-    "defect in one part of twenty, pf may be far too low. Make such an event an input."
+    "The surrogate takes the model's own randomness for even noise. If that includes a rare event, such as a "
+    "defect in one part of a hundred, pf may be far too low. Make such an event an input."
+)
+_CONSTANT_G = (
+    "g had the same value at every call, also far out, so there is nothing to follow. The limit state seems unable to "
+    "fail, or the inputs do not reach it. If g only says safe or failed, method=mc can bound pf."
 )
 
 Strategy = Callable[[], Work[Estimate | None]]
@@ -89,11 +92,12 @@ class _Run:
         self._space = space
         self._rng = rng
         self._account: list[str] = []
-        self._fallback = Fallback(space, settings.target_cov, rng, self._account)
-        self._attempt: OutputLearning | ActiveLearning | None = None  # the surrogate that is in use
+        self._fallback = Fallback(space, settings.target_cov, rng, self._account, tuning=self._tuning)
+        self._attempt: OutputLearning | ModeLearning | ActiveLearning | None = None  # the surrogate that is in use
         self._finder: Finder | None = None
         self._checks = Checks(space, self._target, self._width, self._tuning, rng)
         self._learning = OutputLearning(space, self._checks, rng)
+        self._modes_found = 0
         self._many_regions = False
         self._nothing_fails = False
 
@@ -102,7 +106,8 @@ class _Run:
             estimate = yield from self._estimate()
         except BudgetExhausted:
             estimate = self._so_far()
-        if self._has_several_modes and len(self._learning.structure.members) == 1:
+        has_several_modes = self._many_regions or self._modes_found > 1 or bool(self._checks.witnesses)
+        if has_several_modes and self._space.structure and len(self._space.structure.members) == 1:
             estimate = estimate.with_warning(_SPLIT_G)
         if self._space.noisy and self._attempt:
             estimate = estimate.with_warning(_OWN_RANDOMNESS)
@@ -113,58 +118,85 @@ class _Run:
             return (yield from self._fallback.by(CEIS(target_cov=self._target), "as this is a first passage"))
         for strategy in self._strategies():
             estimate = yield from strategy()
-            if estimate and self._checks.covered_by(estimate):
+            if estimate is None:
+                self._attempt = None
+                continue
+            meets_rare_event = yield from self._meets_rare_event(estimate)
+            if not meets_rare_event and self._checks.covered_by(estimate):
                 return estimate
-            if estimate:
-                self._account.append("rejected that, as it lacks a region that a probe has found")
-                self._fallback.rejected.append(estimate)
             self._attempt = None
+            if meets_rare_event:
+                self._account.append("rejected that, as the model's own randomness makes it fail far short of that")
+                self._many_regions = True
+                break
+            self._account.append("rejected that, as it lacks a region that a probe has found")
+            self._fallback.rejected.append(estimate)
         return (yield from self._fallback.run(self._many_regions, self._checks.covered_by))
 
     def _strategies(self) -> Iterator[Strategy]:
         """The surrogates to try, in order. Each choice rests on what the ones before have shown."""
-        dim = self._space.dim
-        learning = self._learning
+        dim, tuning, learning = self._space.dim, self._tuning, self._learning
         if learning.is_possible and learning.is_promising:
             yield self._regression
-        if dim <= self._tuning.most_for_a_process:
+        if dim <= tuning.most_for_a_first_process:
             yield self._process_of_g
         if learning.is_possible and not learning.is_promising and self._nothing_fails:
             yield self._regression  # it reaches further
-        if dim <= _MOST_ANCHORED and self._space.cut_sets and not self._many_regions:
-            yield self._from_design_points
-        if self._tuning.most_for_a_process < dim <= _MOST_CHARTED and not self._many_regions:
+        if dim <= tuning.most_for_modes and not self._space.noisy:
+            yield self._planes_of_modes
+        if self._is_constant:
+            yield self._nothing_to_follow
+        if tuning.most_for_a_first_process < dim <= tuning.most_for_a_process and not self._many_regions:
             yield self._process_of_g
-
-    @property
-    def _has_several_modes(self) -> bool:
-        return self._many_regions or bool(self._checks.witnesses)
+        if dim <= tuning.most_for_design_points and self._space.cut_sets and not self._many_regions:
+            yield self._from_design_points
+        if tuning.most_for_a_process < dim <= tuning.most_for_a_last_process and not self._many_regions:
+            yield self._process_of_g
+        self._many_regions |= learning.is_far_from_linear and self._modes_found > 0 and dim > tuning.most_for_a_process
 
     def _regression(self) -> Work[Estimate | None]:
         self._attempt = learning = self._learning
+        name = "a regression of the outputs"
         try:
             estimate = yield from learning.run()
         except GiveUp as reason:
-            self._account.append(
-                f"gave up a regression of the outputs after {self._checks.all_calls:,} calls, as {reason}"
-            )
+            self._account.append(f"gave up {name} after {self._checks.all_calls:,} calls, as {reason}")
             self._reject(learning.correction)
-            self._many_regions = self._checks.too_many_regions
             return None
         if estimate.status == "no_failure_found":
-            self._account.append(
-                f"found no failure with a regression of the outputs, in {self._checks.all_calls:,} calls"
-            )
+            self._account.append(f"found no failure with {name}, in {self._checks.all_calls:,} calls")
         else:
-            self._note_success("a regression of the outputs", self._checks.all_calls, learning.correction)
+            self._note_success(name, self._checks.all_calls, len(learning.correction or ()))
         return estimate
+
+    def _planes_of_modes(self) -> Work[Estimate | None]:
+        checks = self._checks
+        learning = ModeLearning(checks.survey, checks.calls, self._target, self._width, self._tuning, self._rng)
+        self._attempt = learning
+        try:
+            estimate = yield from learning.run()
+        except GiveUp as reason:
+            self._account.append(f"gave up the planes of the modes after {learning.calls:,} calls, as {reason}")
+            self._many_regions = learning.relevant_modes > self._tuning.most_regions
+            return None
+        finally:
+            self._modes_found = learning.relevant_modes
+        self._note_success(f"the planes of {self._modes_found} mode(s)", learning.calls, learning.checks)
+        return estimate
+
+    @property
+    def _is_constant(self) -> bool:
+        g = np.append(self._checks.calls.g, self._checks.survey.probes.g)
+        return bool(len(self._checks.survey.probes) and g.min() == g.max() > 0)
+
+    def _nothing_to_follow(self) -> Work[Estimate | None]:
+        yield from ()
+        self._account.append("stopped, as g never varies")
+        return Estimate(0.0, math.inf, (0.0, 1.0), "no_failure_found", (_CONSTANT_G,))
 
     def _process_of_g(self) -> Work[Estimate | None]:
         kriging = GlobalKriging(self._space, self._tuning.kriging, self._rng)
-        doubted = self._space.dim > self._tuning.most_for_a_process and self._tuning.doubts_many_regions
-        estimate = yield from self._guided(kriging, must_settle=doubted)
-        if estimate is None and doubted and not self._checks.witnesses:
-            self._many_regions = True  # no few smooth ones explain it
+        estimate = yield from self._corrected(kriging)
         self._nothing_fails = not (kriging.g <= 0).any()
         return estimate
 
@@ -178,49 +210,29 @@ class _Run:
         if self._many_regions or not findings.points or findings.warning or findings.rough or findings.by_component:
             return None
         surrogate = DesignPointSurrogate(self._space, self._finder, self._tuning.kriging, self._rng)
-        return (yield from self._guided(surrogate))
+        return (yield from self._corrected(surrogate))
 
-    def _guided(self, surrogate: SurrogateOfG, must_settle: bool = False) -> Work[Estimate | None]:
+    def _corrected(self, surrogate: SurrogateOfG) -> Work[Estimate | None]:
         self._attempt = loop = ActiveLearning(surrogate, self._target, self._width, self._tuning.kriging, self._rng)
-        estimate = yield from loop.run(must_settle)
+        estimate = yield from loop.run()
         if estimate is None:
             self._account.append(f"gave up {surrogate.name} after {surrogate.calls:,} calls")
             self._reject(loop.correction)
             return None
-        self._note_success(surrogate.name, surrogate.calls, loop.correction)
+        self._note_success(surrogate.name, surrogate.calls, len(loop.correction or ()))
         self._checks.recall_failures(surrogate.score, estimate.pf)
-        many_variables = self._space.dim > self._tuning.most_for_a_process
-        if self._tuning.probe_pairs and (many_variables or not self._checks.covered_by(estimate)):
-            return (yield from self._probed(estimate, surrogate))
+        if self._tuning.probe_pairs and self._space.dim > self._tuning.most_for_a_process:
+            middles, _ = regions(estimate.details[FAILING], surrogate.score, self._tuning.kriging)
+            slopes = slopes_at(lambda u: surrogate.score(u)[:, None], middles[0])
+            yield from self._checks.probe(Known(surrogate.score, middles, slopes, estimate.pf))
         return estimate
 
-    def _probed(self, estimate: Estimate, surrogate: SurrogateOfG) -> Work[Estimate | None]:
-        """The estimate if probes find no region beside its own, and otherwise one that covers them all."""
-        checks = self._checks
-        before = checks.all_calls
-        middles, _ = regions(estimate.details[FAILING], surrogate.score, self._tuning.kriging)
-        known = KnownRegions(Scored(surrogate.score), middles, self._tuning.plane_error)
-        for witness in checks.witnesses:
-            if not witness.is_covered_by(estimate):
-                known.add(witness)
-        try:
-            yield from checks.probe(known, estimate.pf, first_surrogate=False)
-            if not known.witnesses:
-                self._account.append(f"found no other region with {checks.all_calls - before:,} probes")
-                return estimate
-            correction = checks.correction(known, None, settled=False)
-            yield from checks.correct(correction)
-        except GiveUp as reason:
-            self._account.append(f"rejected that after {checks.all_calls - before:,} more calls, as {reason}")
-            self._fallback.rejected.append(estimate)
-            self._many_regions = checks.too_many_regions
-            return None
-        self._account.append(f"sampled the regions that it lacked, in {checks.all_calls - before:,} calls")
-        self._attempt = None
-        return correction.estimate()
+    def _meets_rare_event(self, estimate: Estimate) -> Work[bool]:
+        if not (self._space.noisy and self._tuning.rare_event_calls):
+            return False
+        return (yield from self._checks.meets_rare_event(estimate))
 
-    def _note_success(self, surrogate: str, calls: int, correction: Correction | None) -> None:
-        checks = len(correction or ())
+    def _note_success(self, surrogate: str, calls: int, checks: int) -> None:
         self._account.append(f"learned {surrogate} from {calls - checks:,} calls, and corrected that with {checks:,}")
 
     def _reject(self, correction: Correction | None) -> None:
@@ -236,7 +248,11 @@ class _Run:
         return estimate
 
     def _best_so_far(self) -> Estimate:
-        if self._attempt and self._attempt.correction is not None:
+        if isinstance(self._attempt, ModeLearning):
+            estimate = self._attempt.estimate()
+            if estimate.pf > 0:
+                return estimate
+        elif self._attempt and self._attempt.correction is not None:
             estimate = self._attempt.correction.estimate()
             if math.isfinite(estimate.cov):
                 return estimate
@@ -249,6 +265,11 @@ class _Run:
             pf = min(float(ndtr([-point.beta for point in findings.points]).sum()), 1.0)
             warning = "pf is a first-order figure, whose error is not known."
             return Estimate(pf, math.inf, (0.0, 1.0)).with_warning(warning)
+        usual = self._tuning.usual_calls(len(self._checks.read))
+        if self._checks.all_calls < usual and self._tuning.most_variables:
+            return Estimate(interval=(0.0, 1.0)).with_warning(
+                f"A smooth model of this size takes about {usual:,} calls."
+            )
         return Estimate(interval=(0.0, 1.0))
 
     def _described(self, estimate: Estimate) -> Estimate:
@@ -263,6 +284,4 @@ class _Run:
 
     @property
     def _score(self) -> Callable[[Array], Array] | None:
-        if isinstance(self._attempt, ActiveLearning):
-            return self._attempt.surrogate.score
-        return self._attempt.known.score if self._attempt and self._attempt.known else None
+        return self._attempt.surrogate.score if self._attempt and self._attempt.surrogate else None

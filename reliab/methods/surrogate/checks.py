@@ -1,24 +1,26 @@
 """The true calls that stand between a surrogate and the answer: probes for hidden regions, and the correction."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from reliab.methods.base import BudgetExhausted, Estimate, Space
+from reliab.methods.base import FAILING, BudgetExhausted, Estimate, Space
+from reliab.methods.surrogate.calls import Calls, filling
 from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import SURE, GiveUp, Work
-from reliab.methods.surrogate.hidden import HiddenRegions
-from reliab.methods.surrogate.known import KnownRegions, Witness
-from reliab.methods.surrogate.outputs.surrogate import Calls
-from reliab.methods.surrogate.pools import Pools
+from reliab.methods.surrogate.modes.planes import Mode
+from reliab.methods.surrogate.modes.probes import Known
+from reliab.methods.surrogate.modes.survey import Survey
 from reliab.methods.surrogate.tuning import Tuning
 from reliab.numerics.arrays import Array, length
+from reliab.numerics.weights import normalised
 
-_FEWEST_CHECKS, _MOST_FIRST_CHECKS = 15, 300  # whatever the target
 _SMALLEST_BATCH = 10
 _SETTLED_CHECKS = 200  # among so many, no one call should still move pf much
+_BEHIND = 0.75  # of a witness's distance, since it need not be its region's nearest point
+_COVERED_SHARE = 0.05  # of the probability behind a witness; little, since its region may be an island
+_MINOR_SHARE = 0.1  # of pf; a region with less may have been sampled too seldom to show
 
 
 class Checks:
@@ -28,26 +30,27 @@ class Checks:
         assert space.structure
         self.read = np.setdiff1d(np.arange(space.dim), space.structure.unread_coordinates)  # what the model sees
         self.width = width
+        self._structure = space.structure
         self.tuning = tuning
         self._target = target_cov
         self._rng = rng
-        self.calls = Calls(space.dim)  # from which a regression may learn
-        self.probes = Calls(space.dim)  # far points would spoil a fit that only has to hold where the probability is
-        self.witnesses: list[Witness] = []
-        self._quiet_rounds = 0  # of probes
+        self.calls = Calls(space.dim, with_outputs=True)  # from which a regression may learn
+        self.survey = Survey(space, width, tuning, rng)  # its far points would spoil a regression
+        self.witnesses: list[Array] = []  # failing points, near enough to matter, that a surrogate took for safe
 
     @property
     def all_calls(self) -> int:
-        return len(self.calls) + len(self.probes)
+        return len(self.calls) + self.survey.calls
 
     # Hidden regions
 
-    @property
-    def too_many_regions(self) -> bool:
-        return len(self.witnesses) >= self.tuning.most_regions
-
-    def covered_by(self, estimate: Estimate) -> bool:
-        return all(witness.is_covered_by(estimate) for witness in self.witnesses)
+    def probe(self, known: Known) -> Work[list[Mode]]:
+        """One round of far probes. It gives the relevant modes that the surrogate lacks."""
+        expected = [Mode.through(point) for point in known.design_points]
+        modes = yield from self.survey.probe_far(known, self.read, expected)
+        modes = [mode for mode in modes if self.survey.is_relevant(mode, known)]
+        self.witnesses += [mode.centre if mode.witness is None else mode.witness for mode in modes]
+        return modes
 
     def recall_failures(self, score: Callable[[Array], Array], pf: float) -> None:
         """An earlier call that failed within beta, where a later surrogate is sure of safety, is a witness."""
@@ -55,63 +58,54 @@ class Checks:
         near = failing[ndtr(-np.linalg.norm(failing, axis=1)) > pf]
         missed = near[score(near) > SURE] if len(near) else near
         if len(missed):
-            self.witnesses.append(Witness(min(missed, key=length)))
+            self.witnesses.append(min(missed, key=length))
 
-    def probe(self, known: KnownRegions, pf: float, first_surrogate: bool) -> Work[None]:
-        """Rounds of probes, until one finds nothing new; or two in a row, where there has been something.
+    def covered_by(self, estimate: Estimate) -> bool:
+        """Whether the estimate has found a fair part of the probability behind each witness."""
+        return all(_covers(estimate, witness) for witness in self.witnesses)
 
-        The first surrogate gives way to the others for a region with no gradient, if they can learn it better.
+    def meets_rare_event(self, estimate: Estimate) -> Work[bool]:
+        """Whether the model's own randomness makes it fail far short of the limit state, often enough to matter.
+
+        A surrogate takes that randomness for even noise. Points are called on the way to failure, so near that one
+        failure among them would stand for more than pf.
         """
-        if not first_surrogate:
-            self._quiet_rounds = 0
-        hidden = HiddenRegions(known, self.probes, pf, self.width, self.tuning, self._rng)
-        while self._quiet_rounds < (2 if known.witnesses else 1):
-            witness = yield from hidden.search(self.read)
-            if witness and not witness.is_placed(pf):
-                if first_surrogate:
-                    raise GiveUp("a probe found a region that it cannot place")
-                witness = None
-            self._quiet_rounds = 0 if witness else self._quiet_rounds + 1
-            if witness:
-                self.witnesses.append(witness)
-                known.add(witness)
-                if first_surrogate and not witness.on_plane and known.dim <= self.tuning.most_for_a_process:
-                    raise GiveUp("a probe found a region that it lacks")
-            if self.too_many_regions:
-                raise GiveUp("probes find ever more regions")
+        count = filling(self.tuning.rare_event_calls, self.width)
+        beyond = self.tuning.rare_event_excess * estimate.pf * self.tuning.rare_event_calls
+        failing = estimate.details.get(FAILING)
+        if not (failing and len(failing.u) and beyond < 1):
+            return False
+        weights = _weights(estimate)
+        u = failing.u[self._rng.choice(len(weights), count, p=weights)]
+        g = yield u * max(ndtri(beyond) / ndtri(estimate.pf), 0)
+        return bool((g <= 0).any())
 
     # The correction
 
     @property
     def fewest(self) -> int:
-        """The calls of a correction that meets no error."""
-        tuning = self.tuning
-        for_target = min(max(tuning.fewest_checks / self._target, _FEWEST_CHECKS), _MOST_FIRST_CHECKS)
-        return math.ceil(for_target + min(tuning.checks_per_variable * len(self.read), tuning.most_extra_checks))
+        return self.tuning.fewest_calls(self._target, len(self.read))
 
     @property
     def most(self) -> float:
-        return self.tuning.dearest_correction / self._target**2
+        """The calls of a correction beyond which the planes of the modes tend to be cheaper."""
+        tuning = self.tuning
+        factor = tuning.dearest_with_members if len(self._structure.members) > 1 else tuning.dearest_correction
+        return factor / self._target**2 + tuning.dearest_per_variable * len(self.read)
 
     def needed(self, call_cov: float, pool_cov: float = 0) -> float:
         """The calls that meet the target, where one has this CoV."""
         return call_cov**2 / (self._target**2 - pool_cov**2)
 
-    def correction(self, known: KnownRegions, pools: Pools | None, settled: bool) -> Correction:
-        """`pools` may be those of the surrogate's own regions."""
-        if pools is None or known.witnesses:
-            pools = Pools(known, self._rng)
-        pool = pools.with_cov(self.tuning.pool_share * self._target)
-        if known.witnesses:
-            blind_share = self.tuning.blind_share_on_planes if known.all_on_planes else self.tuning.blind_share
-            return Correction(pool, settled=False, blind_share=blind_share)
-        return Correction(pool, settled)
+    @property
+    def pool_cov(self) -> float:
+        return self.tuning.pool_share * self._target
 
     def is_exact_enough(self, correction: Correction) -> bool:
         return correction.pool_cov <= self.tuning.largest_pool_share * self._target
 
     def correct(
-        self, correction: Correction, overconfidence: Callable[[int], float] | None = None, may_break_off: bool = False
+        self, correction: Correction, overconfidence: Callable[[int], float], may_break_off: bool
     ) -> Work[bool]:
         """Add calls until the target is met. False if it has broken off, since a better surrogate would save calls.
 
@@ -119,15 +113,14 @@ class Checks:
         """
         if not self.is_exact_enough(correction):
             raise GiveUp("its regions are too thin to sample")
-        more = max(self.fewest * (self.tuning.witness_checks if correction.is_blind else 1), self.width)
+        more = filling(self.fewest, self.width)
         while True:
             try:
                 yield from correction.add(self.calls, more, self._rng)
             except BudgetExhausted as budget:
                 yield from correction.add(self.calls, budget.remaining, self._rng)
                 raise
-            if overconfidence and not correction.is_blind:
-                correction.recalibrate(max(overconfidence(len(correction)), 1.0))
+            correction.recalibrate(max(overconfidence(len(correction)), 1.0))
             missing = self.needed(correction.call_cov, correction.pool_cov) - len(correction)
             if missing <= 0:
                 return True
@@ -136,4 +129,19 @@ class Checks:
                 return False
             if missing > self.most or (surprised and len(correction) > _SETTLED_CHECKS):
                 raise GiveUp("true calls contradict it")
-            more = max(self.width, _SMALLEST_BATCH, int(min(missing / 2, len(correction))))
+            more = filling(max(_SMALLEST_BATCH, int(min(missing / 2, len(correction)))), self.width)
+
+
+def _weights(estimate: Estimate) -> Array:
+    failing = estimate.details[FAILING]
+    return normalised(np.zeros(len(failing.u)) if failing.log_weights is None else failing.log_weights)
+
+
+def _covers(estimate: Estimate, witness: Array) -> bool:
+    failing = estimate.details.get(FAILING)
+    if not failing or not len(failing.u) or not estimate.pf > 0:
+        return False
+    probability = ndtr(-length(witness))
+    behind = failing.u @ witness > _BEHIND * (witness @ witness)
+    is_minor = probability < _MINOR_SHARE * estimate.pf
+    return bool(is_minor or estimate.pf * _weights(estimate)[behind].sum() > _COVERED_SHARE * probability)

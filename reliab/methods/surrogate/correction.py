@@ -26,12 +26,14 @@ _SAFE_DECAY = 10  # the score at which a safe point is half as likely to be draw
 _TINY = 1e-300
 
 # The error
-_TRUST_IN_EXPECTED = 0.7  # the CoV of one call is taken to be at least this share of what the surrogate expects
+TRUST_IN_EXPECTED = 0.7  # the CoV of one call is taken to be at least this share of what the surrogate expects
 _LEAST_RATIO = 0.05  # of pf to the surrogate's, in a CoV
-_FEWEST_FOR_AN_ERROR = 10  # calls
+FEWEST_FOR_AN_ERROR = 10  # calls
 _GUESS_SCORE = 2  # with fewer, the interval spans the points within so many standard deviations of failing,
 _GUESS_FACTOR = 3  # and is widened by this factor
 _LEAN, _UNSETTLED_LEAN = 1.15, 1.6  # what a surrogate leaves out can only add to pf, so there is more room above
+_UNSEEN = 1.5  # errors too rare to have been met count as so many calls that contradict the surrogate,
+_VARIABLES_AN_UNSEEN, _MOST_UNSEEN = 6, 6  # and one more for each so many variables, up to this
 _SURPRISING_ERROR = 4  # times pf, in the term of one call
 
 
@@ -49,21 +51,17 @@ def _selection_probabilities(pool: Pool, weighted_std: Array) -> Array:
 class Correction:
     """This is the estimate of pf from a surrogate's pool, corrected by true calls at some of its points."""
 
-    def __init__(self, pool: Pool, settled: bool = True, blind_share: float = 0.0) -> None:
-        """`blind_share` of the calls are drawn without regard to the surrogate, as in plain importance sampling."""
+    def __init__(self, pool: Pool, settled: bool = True, unseen: float = _UNSEEN) -> None:
+        """`settled` says that the surrogate has stopped learning of its own accord. For `unseen`, see `_UNSEEN`."""
         self.pool = pool
-        self._lean = _LEAN if settled else _UNSETTLED_LEAN
+        self.lean = _LEAN if settled else _UNSETTLED_LEAN
         self._chance = pool.chance
-        self._base = pool.pf
+        self.base = pool.pf
         self.weighted_std = pool.mass * np.sqrt(self._chance * (1 - self._chance))  # the best q, were it calibrated
         self.q = _selection_probabilities(pool, self.weighted_std)
-        self.is_blind = blind_share > 0
-        if self.is_blind:
-            self.q = (1 - blind_share) * self.q + blind_share / len(self.q)
-        self.expected_cov = math.sqrt(np.sum((self.weighted_std / self._base) ** 2 / self.q))  # of one call
-        self.pool_cov = math.sqrt(max(np.sum((pool.mass * self._chance / self._base) ** 2) - 1 / len(pool.mass), 0))
-        # Errors that are too rare to have been met count as so many calls that contradict the surrogate.
-        self._unseen = min(1.5 + pool.u.shape[1] / 6, 6)
+        self.expected_cov = math.sqrt(np.sum((self.weighted_std / self.base) ** 2 / self.q))  # of one call
+        self.pool_cov = math.sqrt(max(np.sum((pool.mass * self._chance / self.base) ** 2) - 1 / len(pool.mass), 0))
+        self.unseen = min(unseen + pool.u.shape[1] / _VARIABLES_AN_UNSEEN, _MOST_UNSEEN)
         self._rows = np.empty(0, dtype=int)
         self._fails = np.empty(0, dtype=bool)
 
@@ -80,12 +78,12 @@ class Correction:
         """Expect the CoV that follows if the surrogate's errors are so many times what it says."""
         truer = ndtr(-self.pool.score / factor)
         squared_errors = truer * (1 - truer) + (truer - self._chance) ** 2
-        self.expected_cov = math.sqrt(np.sum(squared_errors * (self.pool.mass / self._base) ** 2 / self.q))
+        self.expected_cov = math.sqrt(np.sum(squared_errors * (self.pool.mass / self.base) ** 2 / self.q))
 
     @property
     def errors(self) -> Array:
         """Each call's term, in units of the surrogate's pf."""
-        weights = self.pool.mass[self._rows] / self._base / self.q[self._rows]
+        weights = self.pool.mass[self._rows] / self.base / self.q[self._rows]
         return np.asarray((self._fails - self._chance[self._rows]) * weights)
 
     @property
@@ -93,7 +91,7 @@ class Correction:
         """Of one call: as observed, but not far below what the surrogate itself expects."""
         observed = float(np.std(self.errors, ddof=1)) if len(self) > 1 else 0
         ratio = 1 + float(self.errors.mean()) if len(self) else 1
-        return max(observed, _TRUST_IN_EXPECTED * self.expected_cov) / max(ratio, _LEAST_RATIO)
+        return max(observed, TRUST_IN_EXPECTED * self.expected_cov) / max(ratio, _LEAST_RATIO)
 
     def surprise(self, limit: float) -> Array | None:
         """The point of a call that by itself has moved pf by more than this share."""
@@ -103,16 +101,16 @@ class Correction:
 
     def estimate(self) -> Estimate:
         pool, count = self.pool, len(self)
-        pf = min(self._base * max(1 + float(self.errors.mean()), 0.01), 1.0) if count else self._base
+        pf = min(self.base * max(1 + float(self.errors.mean()), 0.01), 1.0) if count else self.base
         may_fail = self._chance > 0
         failing = Failing(pool.u[may_fail], np.log(pool.mass * self._chance + _TINY)[may_fail])
-        if count < _FEWEST_FOR_AN_ERROR:
+        if count < FEWEST_FOR_AN_ERROR:
             low, high = (float(pool.mass @ (pool.score < edge)) for edge in (-_GUESS_SCORE, _GUESS_SCORE))
             guess = min(low, pf) / _GUESS_FACTOR, min(_GUESS_FACTOR * max(high, pf), 1)
             return Estimate(min(pf, 1), math.inf, guess, details={FAILING: failing})
-        sampling = float(np.std(self.errors, ddof=1)) / math.sqrt(count) * self._base / pf
+        sampling = float(np.std(self.errors, ddof=1)) / math.sqrt(count) * self.base / pf
         cov = math.hypot(sampling, self.pool_cov)
-        cautious = math.hypot(max(sampling, self.call_cov / math.sqrt(count)), self.pool_cov, self._unseen / count)
+        cautious = math.hypot(max(sampling, self.call_cov / math.sqrt(count)), self.pool_cov, self.unseen / count)
         spread = min(float(stdtrit(count - 1, 0.975)) * cautious, 100)
-        interval = pf * math.exp(-spread), min(1.0, pf * math.exp(self._lean * spread))
-        return Estimate(pf, cov, interval, details={FAILING: failing, "surrogate_pf": self._base})
+        interval = pf * math.exp(-spread), min(1.0, pf * math.exp(self.lean * spread))
+        return Estimate(pf, cov, interval, details={FAILING: failing, "surrogate_pf": self.base})

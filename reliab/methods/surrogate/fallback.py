@@ -7,16 +7,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from reliab.methods.base import Asking, BudgetExhausted, Estimate, Forecast, Method, Space
+from reliab.methods.base import Asking, BudgetExhausted, Estimate, Forecast, Method, Reserve, Space
 from reliab.methods.cross_entropy.ice import ICE
 from reliab.methods.directions.sdis import SDIS
 from reliab.methods.levels.subset import Subset
+from reliab.methods.surrogate.guide import Work
+from reliab.methods.surrogate.tuning import TUNING, Tuning
+from reliab.numerics.arrays import Array
 from reliab.numerics.steps import relayed
 
 _MOST_REPEATS = 40
-_USUAL_LEVELS = 4
-_LEVEL_VARIANCE = 20
-_WIDE_LEVEL = 3000  # samples; the chains of a wide level lose fewer regions than those of three narrow ones
+_USUAL_PF = 1e-4
+_NARROWEST_LEVEL, _WIDEST_LEVEL = 1000, 10_000  # samples; the chains of a narrow level lose regions
+_MOST_NUMBERS = 2e7  # in a level
+_FIRST_SHARE = 0.4  # of the expected samples, for a first run that shows how many more are needed
+_SURPLUS = 1.1  # on those, so that a further run is seldom needed
+_FREEDOM_A_RUN = 5  # of its own estimate of its error, for a narrow one
+_LEAST_AFFORDABLE = 200  # samples in a level
 _MOST_DIRECTIONAL = 30  # variables, in which SDIS comes before subset simulation
 _MOST_COMPONENTS = 5  # a mixture that needs more has probably left out some regions
 
@@ -37,21 +44,27 @@ class Fallback:
     rng: np.random.Generator
     story: list[str]
     rejected: list[Estimate] = field(default_factory=list)  # better than nothing, if the budget ends
+    tuning: Tuning = TUNING
 
     def run(self, many_regions: bool, is_complete: Callable[[Estimate], bool]) -> Asking:
         """`is_complete` says whether an estimate holds the regions that are known to exist."""
-        yield Forecast("No surrogate helps, so auto turns to sampling", self._expected_calls())
+        yield Forecast(
+            "No surrogate helps, so auto turns to sampling", self.tuning.sampling_calls(self._pf, self.target_cov)
+        )
         estimate = Estimate()
         if not many_regions:  # a mixture counts them, and would lose some
             estimate = yield from self.by(_BriefICE(target_cov=self.target_cov, max_levels=20), "as no surrogate helps")
             if estimate.status == "ok" and estimate.details["components"] <= _MOST_COMPONENTS and is_complete(estimate):
                 return self.compared(estimate)
-        subset = Subset(samples=_WIDE_LEVEL) if many_regions else Subset()
+        subset = Subset()
         chains: list[Method] = [subset] if self.space.noisy else [subset, SDIS()]
         if not is_complete(estimate) or (self.space.dim <= _MOST_DIRECTIONAL and not many_regions):
             chains.reverse()  # SDIS does not follow the slope of g, and so finds what that leads away from
         for method in chains:
             self.rejected.append(estimate)
+            if isinstance(method, Subset) and self.tuning.sizes_levels:
+                wanted = self.tuning.sampling_calls(self._pf, self.target_cov) / self._levels
+                method = yield from self._sized(method, _FIRST_SHARE * wanted, self._levels + 1)
             estimate = yield from self.by(method, "as there are many regions" if many_regions else "as that left doubt")
             if estimate.status == "ok" and is_complete(estimate):
                 again = replace(method, checks=False) if isinstance(method, Subset) else method
@@ -62,11 +75,26 @@ class Fallback:
         # That the last method met no failure counts for nothing against one that did.
         return estimate if estimate.pf > 0 else self.best_rejected() or estimate
 
-    def _expected_calls(self) -> int:
-        """Of subset simulation: each of its m levels adds about 20 / N to the squared CoV."""
+    @property
+    def _pf(self) -> float:
+        """A guess, for sizes alone."""
         best = self.best_rejected()
-        levels = max(-math.log10(best.pf), 1) if best else _USUAL_LEVELS
-        return round(_LEVEL_VARIANCE * levels**2 / self.target_cov**2)
+        return best.pf if best else _USUAL_PF
+
+    @property
+    def _levels(self) -> float:
+        return max(-math.log10(self._pf), 1)
+
+    def _sized(self, subset: Subset, samples: float, levels: float) -> Work[Subset]:
+        """With about so many samples a level, or with as many as the budget allows."""
+        samples = max(min(samples, _WIDEST_LEVEL, _MOST_NUMBERS / self.space.dim), _NARROWEST_LEVEL)
+        try:
+            yield Reserve(round(samples * levels))
+        except BudgetExhausted as budget:
+            samples = budget.remaining / levels
+            if samples < _LEAST_AFFORDABLE:
+                raise
+        return replace(subset, samples=10 * int(samples / 10))
 
     def by(self, method: Method, reason: str) -> Asking:
         self.story.append(f"ran {method.name}, {reason}")
@@ -99,21 +127,35 @@ class Fallback:
         return estimate
 
     def _repeated(self, method: Method, first: Estimate) -> Asking:
-        """The mean of as many runs as the target takes."""
-        runs, cov = [first], first.cov
+        """The mean of as many runs as the target takes, each weighted by its size."""
+        runs = [first]
+        sizes = [method.samples if isinstance(method, Subset) else 1]
+        mean, cov = first.pf, first.cov
         while cov > self.target_cov and len(runs) < _MOST_REPEATS:
             try:
+                if isinstance(method, Subset) and self.tuning.sizes_levels:
+                    missing = _SURPLUS * sum(sizes) * ((cov / self.target_cov) ** 2 - 1)
+                    method = yield from self._sized(method, missing, len(first.details["level_threshold"]))
                 run = yield from self._whole(method)
             except BudgetExhausted:
                 break
             if not run.pf > 0:
                 break
             runs.append(run)
-            pf = np.array([run.pf for run in runs])
-            own = np.mean([(run.cov * run.pf) ** 2 for run in runs])
-            cov = math.sqrt(max(own, pf.var(ddof=1)) / len(runs)) / pf.mean()
+            sizes.append(method.samples if isinstance(method, Subset) else 1)
+            mean, cov = _pooled(runs, np.array(sizes) / np.mean(sizes))
         self.story[-1] += f", {len(runs)} time(s)"
         if len(runs) > 1:
-            mean, factor = float(pf.mean()), math.exp(stdtrit(5 * len(runs), 0.975) * cov)
+            freedom = _FREEDOM_A_RUN * max(len(runs), sum(sizes) / _NARROWEST_LEVEL)
+            factor = math.exp(stdtrit(freedom, 0.975) * cov)
             first = replace(first, pf=mean, cov=cov, interval=(mean / factor, min(1, mean * factor)))
         return first if cov <= self.target_cov else first.not_converged(f"The CoV is still {cov:.2g}.")
+
+
+def _pooled(runs: list[Estimate], sizes: Array) -> tuple[float, float]:
+    """The mean and its CoV, by the runs' own errors or by their scatter if that is larger. `sizes` have a mean of 1."""
+    pf = np.array([run.pf for run in runs])
+    mean = float(np.mean(sizes * pf))
+    own = np.mean([(size * run.cov * run.pf) ** 2 for size, run in zip(sizes, runs, strict=True)])
+    scatter = np.sum(sizes * (pf - mean) ** 2) / (len(runs) - 1)
+    return mean, math.sqrt(max(own, scatter) / len(runs)) / mean

@@ -25,10 +25,11 @@ class Pool:
     u: Array
     mass: Array  # the sum over any set of points estimates its probability
     score: Array  # the surrogate's mean over its standard deviation
+    sure: float = SURE
 
     @property
     def chance(self) -> Array:
-        return np.where(np.abs(self.score) < SURE, ndtr(-self.score), self.score < 0)
+        return np.where(np.abs(self.score) < self.sure, ndtr(-self.score), self.score < 0)
 
     @property
     def pf(self) -> float:

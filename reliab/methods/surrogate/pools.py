@@ -1,13 +1,13 @@
 """A weighted pool of points over a surrogate's failure regions, by importance sampling around their design points."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from reliab.methods.surrogate.guide import GiveUp, Pool
-from reliab.methods.surrogate.known import KnownRegions
+from reliab.methods.surrogate.guide import SURE, GiveUp, Pool
 from reliab.numerics.arrays import Array
 from reliab.numerics.densities import VMFN, Density, Mixture
 from reliab.numerics.mixtures import fit_mixture
@@ -21,6 +21,11 @@ _WEIGHT_COV = 4.0  # to which a refit's weights are tempered
 _MOST_NUMBERS = 2e7  # in a pool
 _MOST_POINTS = 200_000
 _MOST_GAUSSIAN = 30  # variables; in more, a fitted covariance is mostly noise
+_FEWEST_RADIAL = 4  # variables, in which a region may be a matter of radius, which Gaussians cannot follow
+_FEWEST_TO_FIT = 20  # failing points
+_MOST_GAUSSIANS, _MOST_DIRECTIONS = 6, 4  # in a fitted mixture; each adds to the time of every weight
+_FITTED_SHARE = 3  # to 1 for the unit normals, which guard against its gaps
+_GAUSSIANS_SHARE = 2  # to 1 for the radial density
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +47,12 @@ class _AroundPoints(Density):
 class Pools:
     """This draws pools for one surrogate, from a density that cross entropy improves where design points fall short."""
 
-    def __init__(self, known: KnownRegions, rng: np.random.Generator) -> None:
-        self._known = known
-        centres = known.design_points
+    def __init__(
+        self, centres: Array, score: Callable[[Array], Array], rng: np.random.Generator, sure: float = SURE
+    ) -> None:
+        self._score = score
+        self._sure = sure
+        self._dim = centres.shape[1]
         self._rng = rng
         shares = normalised(_TEMPERING * log_ndtr(-np.linalg.norm(centres, axis=1)))
         around = _AroundPoints(centres, shares)
@@ -54,7 +62,7 @@ class Pools:
             fitted = self._fitted(self.pilot) if self._efficiency < _GOOD_EFFICIENCY else None
             if fitted is None:
                 break
-            self._density = Mixture([around, fitted], [1, 3])
+            self._density = Mixture([around, fitted], [1, _FITTED_SHARE])
             self.pilot = self._drawn(_PILOT)
         if not self.pilot.pf > 0:
             raise GiveUp("its regions are too thin to sample")
@@ -67,23 +75,23 @@ class Pools:
 
     def _fitted(self, pool: Pool) -> Density | None:
         rows = np.flatnonzero(pool.mass * pool.chance > 0)
-        if len(rows) < 20:
+        if len(rows) < _FEWEST_TO_FIT:
             return None
         u = pool.u[rows]
         log_weights = np.log(pool.mass[rows] * pool.chance[rows])
         log_weights *= temper(lambda power: power * log_weights, 0, 1, _WEIGHT_COV)
         if u.shape[1] > _MOST_GAUSSIAN:
-            return fit_mixture(u, log_weights, "vmfn", 4).density
-        gaussians = fit_mixture(u, log_weights, "gaussian", 6).density
-        if u.shape[1] < 4:
+            return fit_mixture(u, log_weights, "vmfn", _MOST_DIRECTIONS).density
+        gaussians = fit_mixture(u, log_weights, "gaussian", _MOST_GAUSSIANS).density
+        if u.shape[1] < _FEWEST_RADIAL:
             return gaussians
-        return Mixture([gaussians, VMFN.fit(u, normalised(log_weights))], [2, 1])  # a region may be a matter of radius
+        return Mixture([gaussians, VMFN.fit(u, normalised(log_weights))], [_GAUSSIANS_SHARE, 1])
 
     def _drawn(self, size: int) -> Pool:
         u = self._density.sample(size, self._rng)
-        return Pool(u, np.exp(-self._density.log_ratio(u)) / size, self._known.score(u))
+        return Pool(u, np.exp(-self._density.log_ratio(u)) / size, self._score(u), self._sure)
 
     def with_cov(self, cov: float) -> Pool:
         """A new pool, large enough for this sampling error if memory allows."""
         wanted = 1 / (max(self._efficiency, 1e-4) * cov**2)
-        return self._drawn(math.ceil(min(max(wanted, _PILOT), _MOST_POINTS, _MOST_NUMBERS / self._known.dim)))
+        return self._drawn(math.ceil(min(max(wanted, _PILOT), _MOST_POINTS, _MOST_NUMBERS / self._dim)))

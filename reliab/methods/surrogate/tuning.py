@@ -1,5 +1,6 @@
 """The tuned numbers of `auto`'s regression of the outputs, and of its checks. n is the number of variables."""
 
+import math
 from dataclasses import dataclass
 
 from reliab.methods.surrogate.kriging.tuning import KRIGING_TUNING, KrigingTuning
@@ -11,7 +12,8 @@ class Tuning:
 
     # Where the regression is tried
     most_variables: int = 600  # that the model reads; the fit's time grows with their cube
-    most_outputs: int = 5000  # every one is predicted at every point of a pool
+    most_outputs: int = 2500  # every one is predicted at every point of a pool
+    chosen_members: int = 500  # that are learned in place of more outputs than that
     fewest_opaque_variables: int = 4  # below it, a design can fill the space, which finds more
     most_for_a_process: int = 12  # variables in which a process of g learns several regions for less than sampling
 
@@ -26,35 +28,98 @@ class Tuning:
     batch_extra: int = 4  # a batch has so many points, and a quarter of n
     training_factor: float = 2.5  # the calls for learning are at most so many times n, and
     training_extra: int = 50  # so many more
-    least_progress: float = 0.75  # two batches must bring the expected error below this share of the best so far
+    stall_window: int = 3  # batches, which must bring the expected error
+    least_progress: float = 0.75  # below this share of the best before them
     lasting_overconfidence: float = 0.75  # the power of its last errors' excess that a refit is taken to keep
     largest_error: float = 15.0  # standard deviations, that one call may add to that excess
     dip_rounds: int = 6  # of calls at the bottom of a member's dip; each fit is sharper there than the last
 
     # The correction
     fewest_checks: float = 2.4  # over the target CoV: with no error among them, the interval is about the target's
+    fewest_checks_range: tuple[int, int] = (15, 300)  # enough for a standard error, and affordable at any target
     checks_per_variable: float = 0.25  # since there are more places for the surrogate to be wrong in
     most_extra_checks: int = 50  # for that reason
-    dearest_correction: float = 25.0  # over the target CoV squared; a general method costs about as much
+    dearest_correction: float = 4.0  # over the target CoV squared, which is what plain importance sampling takes
+    dearest_with_members: float = 25.0  # in its place for several members, each of which would need its own plane
+    dearest_per_variable: float = 3.0  # calls more, for the gradients of the modes' planes
     pool_share: float = 0.25  # of the target CoV, for the pool's own sampling error
     largest_pool_share: float = 0.6  # with more, the correction would need twice the calls
     surprise: float = 1.5  # times the target CoV; a call that moves pf by more sends the surrogate back to learning
 
-    # Probes for hidden regions
+    # Far probes
     probe_pairs: int = 12  # and up to twice that in many variables; each passes a plane at beta with a chance of 0.25
     probe_std: float = 1.1  # of each coordinate of a probe, over beta
     idle_pairs: int = 5  # for the inputs that do nothing near the known regions
     idle_share: float = 0.02  # of alpha^2, that the idle inputs have together; their slopes are never quite 0
     idle_base: float = 0.7  # of the way to failure, where a moderate effect is enough to show
     negligible_share: float = 0.02  # of pf, that lies beyond the furthest value of any one input
-    most_followed: int = 2  # failing probes, each of which costs a gradient
-    same_region_cosine: float = 0.75  # between a probe's gradient and a known design point
-    plane_error: float = 0.3  # of the plane through a witness, as a distance
-    blind_share: float = 0.6  # of the correction's calls that then ignore the surrogate; the plane may be far off
-    blind_share_on_planes: float = 0.2  # the same, where true calls have confirmed each plane
-    witness_checks: int = 3  # times the fewest calls of a correction, for the same reason
+    most_followed: int = 2  # failing probes that lead to nothing relevant, each at the cost of a gradient
+    witness_share: float = 0.03  # of pf, that a mode must hold to reject a surrogate which lacks it
+    most_taught_modes: int = 3  # that the regression gets calls around, before it is given up
+    rare_event_calls: int = 80  # for a model with its own randomness; they meet an event of 3 % nine times in ten
+    rare_event_excess: float = 2.0  # times pf, for which one failure among them stands
+
+    # Tracing a failing point to its mode
+    gradient_tolerance: float = 0.25  # such an error in its normal still leaves a plane better than no surrogate
+    same_mode_cosine: float = 0.9  # between two normals; one density and one classifier then serve both,
+    same_mode_distance: float = 0.5  # unless the new plane is nearer by more than this
+    tracing_steps: int = 3  # of HL-RF; where they do not converge, no plane fits
+    converged_cosine: float = 0.8  # between a point and the design point of its tangent plane
+    least_descent_cosine: float = 0.3  # between a ray and the descent of g; with less, the edge there is a jump
+    confirming_error: float = 0.04  # of a value that a plane foretells; a tilt of 0.2 mostly gives ten times that
+    far_mode_margin: float = 0.4  # by which a first plane may overstate the distance of its mode
+    ray_margin: float = 1.0  # beyond the relevant distance, to which a ray is followed
+    explained_gap: float = 1.0  # no plane is wrong by more, unless it is of another mode
+    idle_slope: float = 0.02  # in a unit gradient; an input with less may be a switch
+    least_tilt: float = 0.5  # of a rough mode, whose shape is not known even where its distance is
+
+    # The search for modes
+    most_for_modes: int = 2000  # variables; in more, a few gradients cost as much as sampling
+    blind_stds: tuple[float, ...] = (1.4, 1.8, 2.3, 2.3, 3, 3, 4, 4, 5)  # of the first probes, until one fails
+    blind_probes: int = 16  # at each of them
+    blind_limit: float = 2.5  # on any one input, in those standard deviations
+    relevant_share: float = 0.004  # of pf, that a mode must hold to be placed with care; there may be a hundred
+    probe_depth: float = 1.6  # standard deviations of the random probes, to the nearest mode; 5 % of them pass it
+    least_probe_std: float = 1.2  # with less they would be plain Monte Carlo
+    random_probes: int = 30  # in a batch,
+    random_probes_growth: float = 0.2  # or this share of those so far, so that the batches stay few
+    first_margin: float = 0.4  # within which a plane explains a failure
+    margin_growth: float = 1.04  # after each failure that led back to a known mode
+    missing_share: float = 0.25  # of the target CoV: the share of pf that like modes may hold unfound
+    quiet_rounds: int = 2  # of far probes in a row that find nothing, where there are several modes
+    deferred_modes: int = 1  # traces that fit no plane, after which another point is tried before the classifier is
+    most_rough_modes: int = 3  # and a quarter of the others; more are the pieces of one shape that no planes fit
+    share_of_sampling: float = 0.35  # of the calls that subset simulation would take, after which it gives up,
+    least_mode_budget: int = 20  # but not before so many times n + 20 calls
+    calls_a_mode: int = 3  # times n; where sampling takes fewer, no mode is traced
+    announced_calls: int = 500  # that the missing modes are expected to take, above which the user hears of it
+
+    # The classifier of the modes
+    contradictions: int = 3  # safe calls far behind a plane, after which its mode counts as rough
+    placed_std: float = 0.25  # of a rough mode's distance; with less, the correction's own calls teach as much
+    hopeless_std: float = 0.7  # with more, a call of the correction would have a CoV of about 5
+    placing_spread: float = 3.0  # times that std, by which the calls that place it are wider than the inputs
+    placing_caution: float = 2.0  # times that std, in judging whether the mode matters
+    stage_pool_share: float = 0.4  # of the target CoV, for the error of one stage's pool; the stages average it
+    surprising_score: float = 3.0  # a call that fails against it may be of a new mode,
+    surprising_gap: float = 0.7  # if it also lies so far from every plane
+    most_restarts: int = 2  # of the stages, once the classifier has learned from a large error; each biases a little
+    agreeing_factor: float = 2.0  # within which a stage's surrogate must agree with the latest, for the stage to count
+    fewest_to_judge: int = 80  # calls of the correction before it may be given up,
+    calls_to_judge_per_variable: int = 5  # and so many more for each variable, whose slope they may have to mend
+    poor_call_cov: float = 2.5  # above it the classifier is no better than none
+    hopeless_call_cov: float = 6.0  # the weights then have so heavy a tail that their mean is not to be trusted
+
+    # The design points and the Gaussian process of g
+    most_for_design_points: int = 1000  # variables; each step of the search takes n calls
+    most_for_a_first_process: int = 6  # variables, in which it is cheaper than the planes of the modes
+    most_for_a_last_process: int = 60  # in which it follows the design points; in more it takes long, and seldom helps
     most_regions: int = 4  # of an opaque g; who has found a fifth cannot say that there is no sixth
     doubts_many_regions: bool = True  # and so turns to a method that does not count them
+
+    # Sampling
+    level_variance: float = 25.0  # over its samples: what a level of subset simulation adds to the squared CoV
+    sizes_levels: bool = True  # to the calls that are missing, and to the budget
 
     # A limit state that seems unable to fail
     searches_for_failure: int = 3  # batches at the least safe far points
@@ -69,7 +134,46 @@ class Tuning:
 
     kriging: KrigingTuning = KRIGING_TUNING  # of the surrogates of g itself
 
+    def design_size(self, variables: int) -> int:
+        return math.ceil(self.design_factor * (variables + 1)) + self.design_extra
+
+    def usual_calls(self, variables: int) -> int:
+        """Of a whole run on a smooth model, for the user who has allowed too few."""
+        return 4 * variables + 80
+
+    def has_stalled(self, errors: list[float]) -> bool:
+        """Whether the latest batches, after each of which it expected this error, have hardly helped."""
+        window = self.stall_window
+        return len(errors) > window and min(errors[-window:]) > self.least_progress * min(errors[:-window])
+
+    def fewest_calls(self, target_cov: float, variables: int) -> int:
+        """Of a correction that meets no error."""
+        low, high = self.fewest_checks_range
+        for_target = min(max(self.fewest_checks / target_cov, low), high)
+        return math.ceil(for_target + min(self.checks_per_variable * variables, self.most_extra_checks))
+
+    def sampling_calls(self, pf: float, target_cov: float) -> int:
+        """That subset simulation is expected to take, at one level for each power of ten."""
+        levels = max(-math.log10(pf), 1)
+        return round(self.level_variance * levels**2 / target_cov**2)
+
 
 TUNING = Tuning()
-# The first revision, which finishes the runs that it began: it had no regression, and no failed call went on.
-FIRST_REVISION = Tuning(most_variables=0, doubts_many_regions=False, probe_pairs=0, most_edges=0)
+# The first revision, which finishes the runs that it began. It had only the surrogates of g, and sampling.
+FIRST_REVISION = Tuning(
+    most_variables=0,
+    most_for_modes=0,
+    most_for_a_last_process=150,
+    doubts_many_regions=False,
+    probe_pairs=0,
+    rare_event_calls=0,
+    sizes_levels=False,
+    most_edges=0,
+    kriging=KrigingTuning(
+        fills_width=False,
+        fewest_calls_factor=3.0,
+        unseen_errors=1.5,
+        fewest_calls_doubled_by=12,
+        fewest_calls_most_growth=3.5,
+    ),
+)

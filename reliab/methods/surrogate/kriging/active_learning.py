@@ -40,8 +40,8 @@ class ActiveLearning:
         self._rules = StoppingRules(target_cov, surrogate.dim, tuning)
         self._training_calls = 0
 
-    def run(self, must_settle: bool = False) -> Work[Estimate | None]:
-        """The estimate, or None if the surrogate does not help. `must_settle` also applies `_is_unsettled`."""
+    def run(self) -> Work[Estimate | None]:
+        """The estimate, or None if the surrogate does not help."""
         tuning = self._tuning
         rules = self._rules
         has_started = yield from self.surrogate.start(self._width)
@@ -51,13 +51,11 @@ class ActiveLearning:
             yield from self._train()
             if self._training_budget_spent and self.surrogate.has_many_regions:
                 return None
-            if must_settle and self._is_unsettled:
-                return None
 
             pool = self._pool(rules.correction_pool_size)
             if not pool.pf > 0:
                 return None
-            correction = Correction(pool, settled=not self._training_budget_spent)
+            correction = Correction(pool, settled=not self._training_budget_spent, unseen=tuning.unseen_errors)
             self.correction = correction
             if rules.is_poor_pool(correction.expected_cov, correction.pool_cov):
                 continue  # the pool's density improves with each try
@@ -72,13 +70,6 @@ class ActiveLearning:
     @property
     def _training_budget_spent(self) -> bool:
         return self._training_calls >= self.surrogate.max_training_calls
-
-    @property
-    def _is_unsettled(self) -> bool:
-        """Whether the training budget is spent, and the latest correction has calls and expects a large CoV."""
-        if self.correction is None or len(self.correction) == 0:
-            return False
-        return self._training_budget_spent and self.correction.expected_cov > self._tuning.unsettled_cov
 
     def _train(self) -> Work[None]:
         """Fit and call in turn, until further training would not pay and there is nothing left to explore."""

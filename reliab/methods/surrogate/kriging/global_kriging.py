@@ -35,18 +35,19 @@ class GlobalKriging(SurrogateOfG):
         self.max_training_calls = min(tuning.training_calls.at(self.dim), tuning.training_calls_cap.at(self.dim))
         self._design_size = tuning.design_size(self.dim)
         self._explored_radius = 0.0
+        self._width = 1
         self._sampler = PoolSampler(self.dim, tuning, rng)
 
     def start(self, width: int) -> Work[bool]:
         """Call designs in balls of growing radius until a call fails. The result says whether one has."""
         tuning = self._tuning
+        self._width = width if tuning.fills_width else 1
         stretch = max(1, (self.dim / tuning.design_radii_dim) ** 0.5)
         for index, nominal_radius in enumerate(tuning.design_radii):
             is_first = index == 0
             radius = nominal_radius * stretch
-            count = max(self._design_size, width)
-            if is_first:
-                count += 1  # the origin
+            origin = int(is_first)
+            count = max(self._design_size + origin, width if tuning.fills_width else width + origin)
             g = yield from self.call(self._design(radius, count))
             if is_first:
                 self._fit = GlobalFit(typical_size(g), tuning)
@@ -75,8 +76,7 @@ class GlobalKriging(SurrogateOfG):
             scores = self.score(candidates)
             if scores.min() > SURE:
                 return
-            likeliest = candidates[np.argmin(scores)]
-            yield from self.call(likeliest[None])
+            yield from self.call(candidates[np.argsort(scores, kind="stable")[: self._width]])
 
     def explore(self, pool: Pool) -> Work[bool]:
         """Cover the ball within which a region would matter, by a design or, in many variables, by far probes."""
@@ -89,7 +89,7 @@ class GlobalKriging(SurrogateOfG):
         if tuning.design_can_fill(self.dim):
             design_radius = radius + tuning.exploration_margin * self.dim
             safe_only = pool.pf < tuning.safe_design_below_pf
-            yield from self.call(self._design(design_radius, self._design_size, safe_only))
+            yield from self.call(self._design(design_radius, max(self._design_size, self._width), safe_only))
         else:
             main_direction = (pool.mass * pool.chance) @ pool.u
             yield from self._probe_far(radius, main_direction)
@@ -98,7 +98,7 @@ class GlobalKriging(SurrogateOfG):
     def _probe_far(self, radius: float, main_direction: Array) -> Work[None]:
         """A design cannot fill a ball of many dimensions. But far enough out, every region is wide."""
         tuning = self._tuning
-        probes = opposite_probes(main_direction, radius, tuning.far_probe_pairs, self._rng)
+        probes = opposite_probes(main_direction, radius, max(tuning.far_probe_pairs, self._width // 2), self._rng)
         probes = probes[self.score(probes) > tuning.known_failure_score]
         mean, std = self._fit.process.predict(probes)
         g = yield from self.call(probes)

@@ -27,6 +27,7 @@ class KrigingTuning:
     # The designs of global Kriging (designs.py, global_kriging.py)
     filling_design_sizes: tuple[int, ...] = (6, 13, 20)  # for n = 1, 2, 3; in more, no cheap design fills a ball
     sparse_design_size: Size = Size(10, 2)  # for a larger n; more than the trend has terms
+    fills_width: bool = True  # in every design and search, and not only in training and correction
     design_radii: tuple[float, ...] = (4.5, 6.5, 9.0, 12.0)  # tried in turn until a call fails
     design_radii_dim: int = 4  # above it the radii grow with sqrt(n), as that of a random point does
     design_overshoot: float = 1.1  # candidates are drawn so much further out and clipped, so some lie on the sphere
@@ -126,11 +127,12 @@ class KrigingTuning:
     smallest_pool: int = 10_000  # points, which cost no calls
     largest_pool: float = 2e7  # points times n, which take 160 MB
     largest_pool_share: float = 0.6  # of the target CoV; at that, the correction needs half as many calls again
-    fewest_calls_factor: float = 3.0  # over the target CoV: by the rule of three, unseen errors are below the target
+    fewest_calls_factor: float = 1.5  # over the target CoV; the errors that they may have missed are about the target
+    unseen_errors: float = 1.0  # that the interval allows for in one variable; a design has filled the space there
     fewest_calls_range: tuple[int, int] = (15, 300)  # enough for a standard error, and affordable at any target
     fewest_calls_flat_to: int = 3  # variables; in more, there are more places for the surrogate to be wrong in,
-    fewest_calls_doubled_by: int = 12  # so each such number of further variables adds the fewest calls once more,
-    fewest_calls_most_growth: float = 3.5  # up to this multiple
+    fewest_calls_doubled_by: int = 4  # so each such number of further variables adds the fewest calls once more,
+    fewest_calls_most_growth: float = 7.0  # up to this multiple
     smallest_correction_batch: int = 10  # calls, so that the stopping rule is not tried after each
     correction_batch_share: float = 0.5  # of the calls that seem to be missing, since that figure is rough
     surprise: float = 1.5  # times the target CoV; a call that moves pf by more sends the surrogate back to learning
@@ -143,7 +145,6 @@ class KrigingTuning:
     hopeless_after_calls: int = 150  # of a correction, since a few calls say little of that CoV
     hopeless_after_corrections: int = 3  # since the surrogate learns from the calls of each
     hopeless_expected_cov: float = 10.0  # of one call, at which a correction is not even begun
-    unsettled_cov: float = 2.5  # of one call; above it, in many variables, the pool tends to lack regions
     many_regions: int = 8  # groups in the pool's mixture; where no design fills the space, there are probably more
 
     # The failure regions of an estimate (regions.py)

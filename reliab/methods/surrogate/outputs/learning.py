@@ -5,12 +5,15 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from reliab.methods.base import Estimate, Space
+from reliab.methods.base import Estimate, Space, Structure
+from reliab.methods.surrogate.calls import filling
 from reliab.methods.surrogate.checks import Checks
 from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import GiveUp, Work
-from reliab.methods.surrogate.known import KnownRegions
+from reliab.methods.surrogate.modes.planes import Mode
+from reliab.methods.surrogate.modes.probes import Known, slopes_at
 from reliab.methods.surrogate.outputs.anchors import anchors_of, unsure_elsewhere, unusual_states
+from reliab.methods.surrogate.outputs.chosen import ChosenMembers, nearest_members
 from reliab.methods.surrogate.outputs.dips import untried_dips
 from reliab.methods.surrogate.outputs.surrogate import OutputSurrogate, Scales
 from reliab.methods.surrogate.pools import Pools
@@ -22,6 +25,7 @@ _WIDER_STDS = (2.0, 2.5, 3.0, 3.0, 3.5, 3.5, 4.0, 4.0)
 _WIDER_POINTS = 10
 _SURPLUS = 1.3  # since some will fall on the plateau again
 _AROUND = 1.1  # a little further out than the informative calls
+_AROUND_DIPS = 0.3  # for the workers that their bottoms leave idle
 _FAR_POINTS = 1000  # among which to look for any failure
 _FAR_STDS = (2, 6)
 _SAMPLE = 200  # points that show the inputs' usual sizes
@@ -33,7 +37,8 @@ class OutputLearning:
 
     def __init__(self, space: Space, checks: Checks, rng: np.random.Generator) -> None:
         assert space.structure
-        self.structure = space.structure
+        self._space = space
+        self.structure: Structure = space.structure
         self._dim = space.dim
         self._read = checks.read
         # A formula's structure is known before any call, and a model's outputs are not.
@@ -51,7 +56,9 @@ class OutputLearning:
         self.calls = checks.calls
         self.surrogate: OutputSurrogate | None = None
         self.correction: Correction | None = None
-        self.known: KnownRegions | None = None
+        self._is_probed = False
+        self._taught_modes = 0
+        self.is_far_from_linear = False
 
     @property
     def is_possible(self) -> bool:
@@ -75,8 +82,7 @@ class OutputLearning:
                     return _cannot_fail(self._tuning)
                 continue
             centres = np.vstack([*(anchor.u for anchor in anchors), unsure_elsewhere(surrogate, anchors, self._rng)])
-            self.known = known = KnownRegions(surrogate, centres, self._tuning.plane_error)
-            pools = Pools(known, self._rng)
+            pools = Pools(centres, surrogate.score, self._rng)
             self.correction = Correction(pools.pilot)
             if self._worth_learning(self.correction):
                 yield from self._learn(self.correction)
@@ -86,8 +92,15 @@ class OutputLearning:
             if tried_a_dip:
                 continue
 
-            yield from checks.probe(known, pools.pilot.pf, first_surrogate=True)
-            self.correction = checks.correction(known, pools, settled=not self._spent)
+            if not self._is_probed:
+                known = Known(surrogate.score, centres, slopes_at(surrogate.members, centres[0]), pools.pilot.pf)
+                modes = yield from checks.probe(known)
+                if modes:
+                    yield from self._learn_modes(modes)
+                    continue
+                self._is_probed = True
+
+            self.correction = Correction(pools.with_cov(checks.pool_cov), settled=not self._spent)
             confirmed = yield from self._confirmed(self.correction)
             if confirmed:
                 return self.correction.estimate()
@@ -95,11 +108,12 @@ class OutputLearning:
     # The initial design
 
     def _initial_design(self) -> Work[Scales]:
-        tuning, structure = self._tuning, self.structure
+        tuning = self._tuning
+        yield from self.calls.call(self._latin_hypercube(tuning.design_size(len(self._read))))
+        if not self.structure.cut_sets or self.calls.rows.shape[1] > tuning.most_outputs:
+            yield from self._choose_members()
+        structure = self.structure
         terms = len(self._read) + 1
-        yield from self.calls.call(self._latin_hypercube(math.ceil(tuning.design_factor * terms) + tuning.design_extra))
-        if not structure.cut_sets or self.calls.rows.shape[1] > tuning.most_outputs:
-            raise GiveUp("the limit state has too many members")
         yield from self._leave_plateau(terms + tuning.design_extra // 2)
         self._states = unusual_states(structure, self._dim)
         switched = structure.is_formula  # the switches then lie within what is learned
@@ -110,6 +124,27 @@ class OutputLearning:
             outwards = state * (1 + np.abs(u) / (state @ state))
             yield from self.calls.call(np.where(state != 0, outwards, u))
         return Scales(structure, self._rng.standard_normal((_SAMPLE, self._dim)), switched)
+
+    def _choose_members(self) -> Work[None]:
+        """Learn some members in place of thousands of outputs."""
+        tuning, whole = self._tuning, self.structure
+        members = whole.members_from(self.calls.u, self.calls.rows)
+        is_series = np.array_equal(whole.combine(members), members.min(axis=1), equal_nan=True)
+        if not is_series or self._dim > tuning.most_variables:
+            raise GiveUp("the limit state has too many members")
+        self._read = np.arange(self._dim)
+        lacking = tuning.design_size(self._dim) - len(self.calls)
+        if lacking > tuning.design_extra // 2:
+            yield from self.calls.call(self._latin_hypercube(lacking))
+        rows = self.calls.informative(whole)
+        if rows.sum() <= self._dim + 1:
+            raise GiveUp("too few calls gave outputs that vary")
+        u = self.calls.u[rows]
+        columns = nearest_members(u, whole.members_from(u, self.calls.rows[rows]), tuning.chosen_members)
+        if len(columns) == 0:
+            raise GiveUp("too few calls gave outputs that vary")
+        self.structure = chosen = ChosenMembers(self._space, columns)
+        self.calls.reduce(chosen.reduced)
 
     def _leave_plateau(self, needed: int) -> Work[None]:
         """Add calls until so many are informative: first ever wider ones, and then around the nearest that is."""
@@ -127,7 +162,7 @@ class OutputLearning:
         raise GiveUp("too few calls gave outputs that vary")
 
     def _latin_hypercube(self, count: int) -> Array:
-        count = max(count, self._width)
+        count = filling(count, self._width)
         strata = self._rng.permuted(np.tile(np.arange(count), (self._dim, 1)), axis=1).T
         u = self._tuning.design_std * ndtri((strata + self._rng.random(strata.shape)) / count)
         return np.asarray(np.clip(u, -self._tuning.design_limit, self._tuning.design_limit))
@@ -136,6 +171,7 @@ class OutputLearning:
         """One output that is far from linear has several modes, and one regression would follow none of them."""
         first = not self._expected_covs and not self._searches
         if first and len(surrogate.misfit) == 1 and surrogate.misfit[0] > self._tuning.worst_opaque_fit:
+            self.is_far_from_linear = True
             raise GiveUp("it is far from linear in every scale")
 
     def _look_for_failure(self, surrogate: OutputSurrogate) -> Work[bool]:
@@ -162,7 +198,7 @@ class OutputLearning:
 
     @property
     def _batch(self) -> int:
-        return max(self._width, self._tuning.batch_extra + len(self._read) // 4 + self._training_calls // 8)
+        return filling(self._tuning.batch_extra + len(self._read) // 4 + self._training_calls // 8, self._width)
 
     @property
     def _spent(self) -> bool:
@@ -178,7 +214,7 @@ class OutputLearning:
         extrapolates = len(covs) == 1 and needed > 1  # no call has been near the limit state yet
         if not extrapolates and needed < max(self._checks.fewest, self._width) + self._batch:
             return False
-        stalled = len(covs) > 4 and min(covs[-3:]) > self._tuning.least_progress * min(covs[1:-3])
+        stalled = self._tuning.has_stalled(covs[1:])
         if not (self._spent or stalled):
             return True
         if needed > self._checks.most:
@@ -193,13 +229,24 @@ class OutputLearning:
         self._training_calls += len(rows)
         self._calibrate(self._overconfidence(len(rows)))
 
+    def _learn_modes(self, modes: list[Mode]) -> Work[None]:
+        """Call the model around modes that a probe has found, if they may be members that it has only misjudged."""
+        self._taught_modes += len(modes)
+        are_members = len(self.structure.members) > 1 and all(mode.is_plain for mode in modes)
+        if not are_members or self._taught_modes > self._tuning.most_taught_modes:
+            raise GiveUp("a probe found a region that it lacks")
+        centres = np.resize([mode.centre for mode in modes], (self._batch, self._dim))
+        yield from self.calls.call(centres + self._rng.standard_normal(centres.shape))
+        self._calibrate(self._overconfidence(self._batch))
+
     def _try_dips(self, surrogate: OutputSurrogate, beta: float) -> Work[bool]:
         """Call the model where a member may hide an island. Whether there was such a place."""
         if self._dip_rounds == self._tuning.dip_rounds or len(self.structure.members) == 1:
             return False
         u = untried_dips(surrogate, reach(beta, self._tuning.negligible_share), self.calls.u, self._rng)
         self._dip_rounds += len(u) > 0
-        yield from self.calls.call(u)
+        around = np.resize(u, (-len(u) % self._width, self._dim))
+        yield from self.calls.call(np.vstack([u, around + _AROUND_DIPS * self._rng.standard_normal(around.shape)]))
         return len(u) > 0
 
     def _overconfidence(self, latest: int) -> float:
@@ -218,8 +265,7 @@ class OutputLearning:
 
     def _confirmed(self, correction: Correction) -> Work[bool]:
         """Correct it with true calls. False if it should learn from them first."""
-        # Calls in a witness's region are of another mode, and would spoil the regression.
-        can_learn = not (self._spent or self._checks.witnesses)
+        can_learn = not self._spent
         if can_learn and not self._checks.is_exact_enough(correction):
             yield from self._learn(correction)
             return False

@@ -235,7 +235,8 @@ class Regression:
 
     def __init__(self, scales: Sequence[Scale], outputs: Array) -> None:
         self._centre = outputs.mean(axis=0)
-        self._spread = outputs.std(axis=0)
+        sizes = np.abs(outputs).max(axis=0) + 1e-300  # an output may be too large or too small to square
+        self._spread = sizes * (outputs / sizes).std(axis=0)
         self._varying = np.flatnonzero(self._spread > 1e-12 * np.abs(self._centre))
         self._parts: list[tuple[int, Array, Array, _Kriging]] = []  # scale, outputs, their kappas, their Kriging
         self.misfit = np.zeros(outputs.shape[1])  # the errors of calls left out, over the scatter of each output

@@ -5,62 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from reliab.methods.base import Request, Structure
-from reliab.methods.surrogate.guide import Work
+from reliab.methods.base import Structure
+from reliab.methods.surrogate.calls import Calls, output_columns
 from reliab.methods.surrogate.outputs.regression import Regression, Scale
+from reliab.methods.surrogate.scales import input_scales
 from reliab.numerics.arrays import Array
 
 _BLOCK_NUMBERS = 2**18  # in a block of predictions, so that it stays near the cache
 _LARGEST_SCORE = 1e6
-_PLATEAU_CALLS = 3
 _STRAIGHT = 0.01  # of r - 1
-
-
-def output_columns(structure: Structure) -> Array:
-    return np.concatenate([np.arange(at.start, at.stop) for at in structure.outputs.values()])
-
-
-class Calls:
-    """These are the calls so far, each with g and the outputs."""
-
-    def __init__(self, dim: int) -> None:
-        self.u = np.empty((0, dim))
-        self.rows = np.empty((0, 1))  # g, and then the outputs
-
-    def __len__(self) -> int:
-        return len(self.u)
-
-    @property
-    def g(self) -> Array:
-        return self.rows[:, 0]
-
-    def on_plateau(self, structure: Structure) -> Array:
-        """For each call: 1 or -1 if it lies on a plateau above or below the other outputs, and otherwise 0.
-
-        A plateau, such as fatigue's run-outs, is a row of outputs that comes again and again and is extreme in each.
-        """
-        outputs = self.rows[:, output_columns(structure)]
-        finite = np.isfinite(outputs).all(axis=1)
-        sides = np.zeros(len(self), dtype=int)
-        for side in (1, -1) if finite.any() else ():
-            at_extreme = (side * outputs == (side * outputs[finite]).max(axis=0)).all(axis=1)
-            if at_extreme.sum() >= _PLATEAU_CALLS:
-                sides[at_extreme] = side
-        return sides
-
-    def informative(self, structure: Structure) -> Array:
-        """Which calls gave outputs that a regression can take as they are."""
-        finite = np.isfinite(self.rows[:, output_columns(structure)]).all(axis=1)
-        return np.asarray(finite & (self.on_plateau(structure) == 0))
-
-    def call(self, u: Array) -> Work[Array]:
-        """g at these points, which are kept."""
-        if len(u) == 0:
-            return np.empty(0)
-        rows = yield Request(u, "outputs")
-        self.rows = np.vstack([self.rows, rows]) if len(self) else rows
-        self.u = np.vstack([self.u, u])
-        return rows[:, 0]
 
 
 class Scales:
@@ -75,39 +28,19 @@ class Scales:
     def __init__(self, structure: Structure, sample: Array, switched: bool) -> None:
         self._structure = structure
         self._switched = switched and bool(structure.switches)
-        self.coordinates = np.setdiff1d(np.arange(sample.shape[1]), structure.unread_coordinates)
-        x = structure.read_inputs(sample)
-        self._signs = np.where((x > 0).all(axis=0), 1, 0) - np.where((x < 0).all(axis=0), 1, 0)
+        coordinates = np.setdiff1d(np.arange(sample.shape[1]), structure.unread_coordinates)
         self._usual_states = self._states(0 * sample[:1])
-        self._readers: list[tuple[Callable[[Array], Array], Array, Array]] = []
-        seen: list[Array] = []
-        for read in (self._normal, structure.read_inputs, self._logarithmic):
-            values = read(sample)
-            centre, spread = values.mean(axis=0), values.std(axis=0) + 1e-300
-            standardised = (values - centre) / spread
-            is_new = not any(old.shape == values.shape and np.allclose(old, standardised) for old in seen)
-            if is_new and values.shape[1] <= len(self.coordinates):
-                self._readers.append((read, centre, spread))
-                seen.append(standardised)
-
-    def _normal(self, u: Array) -> Array:
-        return u[:, self.coordinates]
-
-    def _logarithmic(self, u: Array) -> Array:
-        """The logarithm of each input that keeps its sign. One that changes it far out is held at a tiny value."""
-        x = self._structure.read_inputs(u)
-        return np.where(self._signs == 0, x, np.log(np.maximum(self._signs * x, 1e-30)))
+        self._scales = input_scales(structure.read_inputs, coordinates, sample, extremes=sample)
 
     def _states(self, u: Array) -> Array:
         states = self._structure.states(u) if self._switched else {}
         return np.hstack([np.empty((len(u), 0), dtype=bool), *states.values()])
 
     def __len__(self) -> int:
-        return len(self._readers)
+        return len(self._scales)
 
     def at(self, u: Array, place: int) -> Scale:
-        read, centre, spread = self._readers[place]
-        inputs = np.clip((read(u) - centre) / spread, -1e3, 1e3)
+        inputs = self._scales[place](u)
         # Each unusual state has a trend of its own.
         unusual = self._states(u) != self._usual_states
         own_terms = unusual[:, :, None] * np.column_stack([np.ones(len(u)), inputs])[:, None, :]
