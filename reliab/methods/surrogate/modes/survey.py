@@ -193,7 +193,8 @@ class Survey:
             points = next(steps)
             while True:
                 spare = -len(points) % self._width
-                probes = self._random_probes(known, spare) if known and spare else self._blind_probes(spare)
+                probes = self._random_probes(known, spare) if known and spare else points[:0]
+                probes = np.vstack([probes, self._blind_probes(spare - len(probes))])
                 g = yield np.vstack([points, probes])
                 self.tracing_calls += len(points)
                 at_probes = g[len(points) :]
