@@ -100,6 +100,9 @@ def test_a_first_passage_goes_to_ceis():
     )
 
 
+ONLY_SAMPLING = Tuning(most_for_modes=0, most_for_a_process=0, most_for_a_last_process=0)
+
+
 def test_where_no_surrogate_helps():
     problem = Problem({"u": Normal(mean=0, std=1, size=1200)}, "1 - sum(u) / sqrt(1200)")
     estimate = reliab.estimate(problem)
@@ -108,7 +111,7 @@ def test_where_no_surrogate_helps():
 
 @pytest.mark.parametrize("budget", [2500, 7000, None])
 def test_more_regions_than_a_surrogate_or_a_mixture_holds(budget, monkeypatch):
-    monkeypatch.setattr(Auto, "tuning", Tuning(most_for_a_process=1))  # that would give up, but only after some seconds
+    monkeypatch.setattr(Auto, "tuning", ONLY_SAMPLING)
     truth = 1 - (1 - 2 * Q(3.5)) ** 12
     problem = Problem({"u": Normal(mean=0, std=1, size=12)}, lambda u: 3.5 - np.abs(u).max(axis=1), vectorized=True)
     estimate = reliab.estimate(problem, max_calls=budget)
@@ -126,7 +129,7 @@ def test_a_fallback_that_contradicts_an_earlier_step_is_doubted():
     assert fallback.compared(earlier).status == "ok"
 
 
-@pytest.mark.parametrize("budget", [20, 35, 50])
+@pytest.mark.parametrize("budget", [20, 30, 40])
 def test_a_short_budget_gives_an_honest_interval(budget):
     estimates = repeat(rs(), "auto", 5, max_calls=budget)
     assert all(e.status == "budget_exhausted" for e in estimates) and coverage(estimates, 7.0678e-4) == 1

@@ -42,15 +42,11 @@ def test_a_rare_state_in_the_limit_state():
     assert_right(impact("sum(piles) - weight - where(chance < 5e-4, ship, 0)"), 200)
 
 
-@pytest.mark.slow
 def test_a_rare_state_that_a_function_hides():
     def g(piles, weight, ship, chance):
         return piles.sum(axis=1) - weight - np.where(chance < 5e-4, ship, 0)
 
-    problem = impact(g, vectorized=True)
-    for e in repeat(problem, "auto", 3, max_calls=3000):
-        assert e.status != "ok" or e.pf == pytest.approx(problem.reference, rel=4 * 0.1)
-        assert e.interval[1] > problem.reference
+    assert_right(impact(g, vectorized=True), 400)
 
 
 def in_own_units(limit_state, **options):
@@ -84,7 +80,7 @@ def test_a_mirror_image_behind_one_number():
 
     reference = expectation(lambda v: min(2 * Q((4 - 0.6 * v) / 0.8), 1))
     inputs = {"shared": STANDARD, "own": Normal(mean=0, std=1, size=18)}
-    assert_right(Problem(inputs, g, vectorized=True, reference=reference), 1500, runs=2)
+    assert_right(Problem(inputs, g, vectorized=True, reference=reference), 500, runs=2)
 
 
 def test_an_island_beside_a_plane():
@@ -200,7 +196,7 @@ def test_a_run_that_the_first_revision_began_goes_on_from_its_journal(tmp_path, 
 
 
 def test_a_long_fallback_is_announced_before_it_starts(monkeypatch, caplog):
-    monkeypatch.setattr(Auto, "tuning", Tuning(most_for_a_process=1))
+    monkeypatch.setattr(Auto, "tuning", Tuning(most_for_modes=0, most_for_a_process=0, most_for_a_last_process=0))
 
     def g(u):
         return 3.5 - np.abs(u).max(axis=1)
@@ -223,3 +219,45 @@ def test_the_randomness_of_a_model_gets_a_warning():
         return 3 - u1 + 0.1 * np.random.default_rng(seed).standard_normal()
 
     assert "Make such an event an input" in reliab.estimate(standard(g)).warnings[-1]
+
+
+def test_an_occasional_event_within_the_randomness_of_a_model_is_not_passed_over():
+    def g(u, seed):
+        has_defect = np.array([np.random.default_rng(each).random() < 0.04 for each in seed])
+        return 4 - u.sum(axis=1) / 2 - 3 * has_defect
+
+    problem = Problem({"u": Normal(mean=0, std=1, size=4)}, g, vectorized=True, reference=0.96 * Q(4) + 0.04 * Q(1))
+    for e in repeat(problem, "auto", 2, max_calls=400):
+        assert e.status != "ok" or e.pf > problem.reference / 2
+
+
+def test_tens_of_thousands_of_outputs():
+    angles = np.linspace(0, 2 * np.pi, 12_000, endpoint=False)
+
+    def stresses(moments, force):
+        return {"stress": moments @ np.array([np.cos(angles), np.sin(angles)]) + force[:, None]}
+
+    inputs = {"moments": Normal(mean=0, std=1, size=2), "force": Normal(mean=0, std=0.5), "fy": Normal(mean=5, std=0.3)}
+    reference = expectation(lambda v: np.exp(-(max(5 + np.hypot(0.5, 0.3) * v, 0) ** 2) / 2))  # Rayleigh's tail
+    assert_right(Problem(inputs, "fy - max(stress)", model=stresses, vectorized=True, reference=reference), 200, runs=2)
+
+
+def test_a_g_that_never_varies_gets_a_plain_statement():
+    estimate = reliab.estimate(
+        Problem({"u": Normal(mean=0, std=1, size=8)}, lambda u: 1 + 0 * u[:, 0], vectorized=True)
+    )
+    assert estimate.status == "no_failure_found" and estimate.calls < 400
+    assert "same value at every call" in estimate.warnings[-1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_size_of_g_does_not_matter(unit):
+    problem = Problem({"u": Normal(mean=0, std=1, size=9)}, lambda u: unit * (9 - u.sum(axis=1)), vectorized=True)
+    estimate = reliab.estimate(problem)
+    assert estimate.calls < 4 * 9 + 80 and estimate.pf == pytest.approx(Q(3), rel=4 * 0.1)
+
+
+def test_too_small_a_budget_says_what_is_needed():
+    estimate = reliab.estimate(Problem({"u": Normal(mean=0, std=1, size=30)}, "9 - sum(u)"), max_calls=20)
+    assert estimate.calls == 0 and "about 200 calls" in estimate.warnings[-1]

@@ -129,8 +129,7 @@ class _Run:
                 self._account.append("rejected that, as the model's own randomness makes it fail far short of that")
                 self._many_regions = True
                 break
-            self._account.append("rejected that, as it lacks a region that a probe has found")
-            self._fallback.rejected.append(estimate)
+            self._reject_as_lacking(estimate)
         return (yield from self._fallback.run(self._many_regions, self._checks.covered_by))
 
     def _strategies(self) -> Iterator[Strategy]:
@@ -152,7 +151,8 @@ class _Run:
             yield self._from_design_points
         if tuning.most_for_a_process < dim <= tuning.most_for_a_last_process and not self._many_regions:
             yield self._process_of_g
-        self._many_regions |= learning.is_far_from_linear and self._modes_found > 0 and dim > tuning.most_for_a_process
+        if learning.is_far_from_linear and dim > tuning.most_for_a_process:
+            self._many_regions = True  # since no few smooth ones explain it
 
     def _regression(self) -> Work[Estimate | None]:
         self._attempt = learning = self._learning
@@ -224,8 +224,16 @@ class _Run:
         if self._tuning.probe_pairs and self._space.dim > self._tuning.most_for_a_process:
             middles, _ = regions(estimate.details[FAILING], surrogate.score, self._tuning.kriging)
             slopes = slopes_at(lambda u: surrogate.score(u)[:, None], middles[0])
-            yield from self._checks.probe(Known(surrogate.score, middles, slopes, estimate.pf))
+            lacking = yield from self._checks.probe(Known(surrogate.score, middles, slopes, estimate.pf))
+            if lacking:
+                self._many_regions = len(lacking) > 1
+                self._reject_as_lacking(estimate)
+                return None
         return estimate
+
+    def _reject_as_lacking(self, estimate: Estimate) -> None:
+        self._account.append("rejected that, as it lacks a region that a probe has found")
+        self._fallback.rejected.append(estimate)
 
     def _meets_rare_event(self, estimate: Estimate) -> Work[bool]:
         if not (self._space.noisy and self._tuning.rare_event_calls):

@@ -48,7 +48,6 @@ class Checks:
         """One round of far probes. It gives the relevant modes that the surrogate lacks."""
         expected = [Mode.through(point) for point in known.design_points]
         modes = yield from self.survey.probe_far(known, self.read, expected)
-        modes = [mode for mode in modes if self.survey.is_relevant(mode, known)]
         self.witnesses += [mode.centre if mode.witness is None else mode.witness for mode in modes]
         return modes
 

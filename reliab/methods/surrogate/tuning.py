@@ -1,4 +1,4 @@
-"""The tuned numbers of `auto`'s regression of the outputs, and of its checks. n is the number of variables."""
+"""The tuned numbers of `auto`. n is the number of variables."""
 
 import math
 from dataclasses import dataclass
@@ -55,6 +55,7 @@ class Tuning:
     negligible_share: float = 0.02  # of pf, that lies beyond the furthest value of any one input
     most_followed: int = 2  # failing probes that lead to nothing relevant, each at the cost of a gradient
     witness_share: float = 0.03  # of pf, that a mode must hold to reject a surrogate which lacks it
+    many_minor_modes: int = 3  # with less than that, which reject it too, since there may be dozens more
     most_taught_modes: int = 3  # that the regression gets calls around, before it is given up
     rare_event_calls: int = 80  # for a model with its own randomness; they meet an event of 3 % nine times in ten
     rare_event_excess: float = 2.0  # times pf, for which one failure among them stands

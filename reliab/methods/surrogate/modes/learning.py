@@ -179,16 +179,21 @@ class ModeLearning:
         if self._missing_share > self._allowed_share and survey.batches:
             judged = completeness(known.design_points, survey.batches, survey.margin, self._rng)
             self._missing_share = judged.missing_share
-            yield from self._announce(judged.missing_modes * survey.calls_a_trace)
+            yield from self._announce(judged.missing_modes)
         if self._missing_share > self._allowed_share:
             yield from survey.probe_at_random(known)
         elif not self._is_quiet:
-            modes = yield from survey.probe_far(known, np.arange(self._dim), [])
-            is_news = any(survey.is_relevant(mode, known) for mode in modes)
-            self._quiet_rounds = 0 if is_news else self._quiet_rounds + 1
-            self._note(modes)
+            before = len(survey.modes)
+            news = yield from survey.probe_far(known, np.arange(self._dim), [])
+            self._quiet_rounds = 0 if news else self._quiet_rounds + 1
+            self._note(survey.modes[before:])
 
-    def _announce(self, calls: float) -> Work[None]:
+    def _announce(self, missing_modes: float) -> Work[None]:
+        """The missing share falls exponentially with the probes, and each mode takes a trace."""
+        survey = self._survey
+        chances = math.log1p(len(survey.modes) / max(missing_modes, 1e-9))
+        probes = len(survey.probes) * max(-math.log(self._allowed_share) / chances - 1, 0)
+        calls = probes + missing_modes * survey.calls_a_trace
         if calls > self._tuning.announced_calls and not self._is_announced:
             self._is_announced = True
             yield Forecast("g has many modes, and auto is looking for each", round(calls))

@@ -101,32 +101,36 @@ class Survey:
         return np.asarray(u[rows])
 
     def probe_far(self, known: Known, read: Array, expected: list[Mode]) -> Work[list[Mode]]:
-        """One round of far probes. It gives the new modes that they lead to, relevant or not.
+        """One round of far probes. It gives the new modes if they matter, alone or because there may be many.
 
         `expected` are planes for the known regions that are not among `modes`.
         """
-        u = FarProbes(known, read, self._tuning, self._rng).drawn(self._width)
+        tuning = self._tuning
+        u = FarProbes(known, read, tuning, self._rng).drawn(self._width)
         g = yield from self.probes.call(u)
         u = u[(g <= 0) & (known.clearance(u) > 0)]
-        found: list[Mode] = []
+        news: list[Mode] = []
         fruitless = 0
-        while len(u) and fruitless < self._tuning.most_followed:
+        while len(u) and fruitless < tuning.most_followed:
             u = u[np.argsort(-known.clearance(u), kind="stable")]
             count = self._side_by_side
             modes = yield from self._traced(u[:count], known, expected, pull_in=True)
-            found += modes
-            if any(self.is_relevant(mode, known) for mode in modes):
-                self.suspect(u[count:][least_gap(modes, u[count:]) > self._tuning.explained_gap])
-                break
-            fruitless += count
             u = u[count:][least_gap(modes, u[count:]) > self.margin]
-        return found
+            adding = [mode for mode in modes if self._adds(mode, known, tuning.relevant_share)]
+            news += adding
+            fruitless += count - len(adding)
+            if len(news) >= tuning.many_minor_modes or any(
+                self._adds(new, known, tuning.witness_share) for new in news
+            ):
+                self.suspect(u[least_gap(modes, u) > tuning.explained_gap])
+                return news
+        return []
 
-    def is_relevant(self, mode: Mode, known: Known) -> bool:
-        """Whether the mode may add to the known pf."""
-        is_near = mode.least_beta < reach(known.beta, self._tuning.witness_share)
-        inside = mode.centre - self._tuning.first_margin * mode.normal if mode.witness is None else mode.witness
-        return bool(is_near and (mode.tilt or known.clearance(inside[None])[0] > 0))
+    def _adds(self, mode: Mode, known: Known, share: float) -> bool:
+        """Whether the mode may add this share to the known pf."""
+        inside = mode.centre - self._tuning.first_margin * mode.normal
+        is_new = mode.tilt or known.clearance(inside[None])[0] > 0
+        return bool(is_new and mode.least_beta < reach(known.beta, share))
 
     # Tracing
 

@@ -92,7 +92,7 @@ class OutputLearning:
             if tried_a_dip:
                 continue
 
-            if not self._is_probed:
+            if self._tuning.probe_pairs and not self._is_probed:
                 known = Known(surrogate.score, centres, slopes_at(surrogate.members, centres[0]), pools.pilot.pf)
                 modes = yield from checks.probe(known)
                 if modes:

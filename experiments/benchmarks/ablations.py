@@ -1,0 +1,131 @@
+"""What each part of `auto` is worth: it is switched off in turn, on the problems where it can act.
+
+    python experiments/benchmarks/ablations.py [--only REGEX] [--runs N] [--jobs N]
+
+Each row compares the runs without a part with those of the same problems and seeds with it. Cost is
+calls x max(1, (relative RMSE / 0.1)^2), as a geometric mean over the problems. The held-out models are left out.
+"""
+
+import argparse
+import math
+import re
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from comparison import FAR_OFF, Run, cost, coverage, geometric_mean, table, wrong_in_silence
+from engineering import MODELS
+from families import NAMES, problem
+from scipy import stats
+
+import reliab
+from reliab.methods import Auto
+from reliab.methods.surrogate.tuning import TUNING
+
+MOST_CALLS = 10_000
+FIRST_SEED = 2000
+
+# An engineering model with its outputs, or as one g if a star follows; a family with its variables; or an expression.
+SMOOTH = ("raft_settlement", "tapered_mast", "machine_floor", "lined_pipe", "continuous_girder", "lattice_tower")
+HIDDEN = ("column_impact*", "sway_frame*", "continuous_girder*", "decoy 10", "modes 20")
+FEW_MODES = ("balanced_cantilever*", "lattice_tower*", "sway_frame*", "strip_footing*")
+MANY_MODES = ("river_dike*", "braced_truss*", "lattice_tower*")
+JUMPS = ("shallow_truss", "shallow_truss*", "notched_shaft*", "cracked_weld")
+CURVED = ("convex 20", "intersection 20", "kink 20", "convex 50")
+
+
+class Ablation(NamedTuple):
+    """This is a part, the tuning that switches it off, and the problems on which it can act."""
+
+    part: str
+    changes: dict[str, Any]
+    problems: tuple[str, ...]
+
+
+ABLATIONS = (
+    Ablation("the regression of the outputs", {"most_variables": 0}, SMOOTH),
+    Ablation("calibrating it on new calls", {"lasting_overconfidence": 0}, SMOOTH),
+    Ablation("the calls in dips", {"dip_rounds": 0}, ("island",)),
+    Ablation("giving it up at a poor first fit", {"worst_opaque_fit": math.inf}, FEW_MODES),
+    Ablation("teaching it what probes find", {"most_taught_modes": 0}, ("balanced_cantilever", "strip_footing")),
+    Ablation("the far probes", {"probe_pairs": 0, "quiet_rounds": 0}, HIDDEN),
+    Ablation("the probes of idle inputs", {"idle_share": 0}, HIDDEN),
+    Ablation("the planes of the modes", {"most_for_modes": 0}, ("lattice_tower*", "sway_frame*", "shallow_truss*")),
+    Ablation("sparse gradients", {"gradient_tolerance": 0}, MANY_MODES),
+    Ablation("confirming a plane by one value", {"confirming_error": 0}, MANY_MODES),
+    Ablation("probing until few modes are missing", {"missing_share": 10}, MANY_MODES),
+    Ablation("the second round of far probes", {"quiet_rounds": 1}, FEW_MODES),
+    Ablation("the growth of the margin", {"margin_growth": 1}, ("clay_slope*", "braced_truss*", "lattice_tower*")),
+    Ablation("gates", {"idle_slope": 0}, ("column_impact*",)),
+    Ablation("deferring a trace that fits no plane", {"deferred_modes": 0}, JUMPS),
+    Ablation("restarting the stages", {"most_restarts": 0}, JUMPS),
+    Ablation("the design points", {"most_for_design_points": 0}, CURVED),
+    Ablation("the last Gaussian process", {"most_for_a_last_process": 0}, CURVED),
+)
+
+
+@cache
+def named(name: str) -> reliab.Problem:
+    if name.rstrip("*") in MODELS:
+        return MODELS[name.rstrip("*")].problem(opaque=name.endswith("*"))
+    if name == "island":
+        return island()
+    family, variables = name.rsplit(" ", 1)
+    assert family in NAMES
+    return problem(family, FIRST_SEED, int(variables))
+
+
+def island() -> reliab.Problem:
+    """A small disc of failure beside a half-plane, which it does not touch."""
+    inputs = dict.fromkeys(("u1", "u2"), reliab.Normal(mean=0, std=1))
+    reference = stats.norm.sf(3.6) + stats.ncx2(2, 2.2**2 + 1.8**2).cdf(0.3**2)
+    return reliab.Problem(inputs, "min(3.6 - u2, 2 * (hypot(u1 - 2.2, u2 + 1.8) - 0.3))", reference=reference)
+
+
+def measure(name: str, changes: dict[str, Any], runs: int) -> list[Run]:
+    Auto.tuning = replace(TUNING, **changes)
+    given = named(name)
+    truth = given.reference or math.nan
+    results = []
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
+        began = time.process_time()
+        estimate = reliab.estimate(given, seed=seed, max_calls=MOST_CALLS)
+        covered = estimate.interval[0] <= truth <= estimate.interval[1]
+        ratio = float(np.nan_to_num(estimate.pf / truth))
+        results.append(Run(ratio, estimate.calls, covered, estimate.status == "ok", time.process_time() - began))
+    return results
+
+
+def row(ablation: Ablation, without: list[list[Run]], whole: list[list[Run]]) -> list[object]:
+    ratio = geometric_mean(cost(off) / cost(on) for off, on in zip(without, whole, strict=True))
+    off, on = ([run for runs in side for run in runs] for side in (without, whole))
+    trust = [f"{coverage(off):.0%} / {coverage(on):.0%}", f"{wrong_in_silence(off):.0%} / {wrong_in_silence(on):.0%}"]
+    return [ablation.part, len(off), f"{ratio:.2f}", *trust]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", metavar="REGEX", help="take the parts with this in their names")
+    parser.add_argument("--runs", type=int, default=8)
+    parser.add_argument("--jobs", type=int, help="processes at a time; one for each core by default")
+    arguments = parser.parse_args()
+    ablations = [ablation for ablation in ABLATIONS if re.search(arguments.only, ablation.part)]
+    names = dict.fromkeys(name for ablation in ablations for name in ablation.problems)
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        whole = {name: pool.submit(measure, name, {}, arguments.runs) for name in names}
+        without = [
+            [pool.submit(measure, name, each.changes, arguments.runs) for name in each.problems] for each in ablations
+        ]
+        rows = [
+            row(ablation, [future.result() for future in futures], [whole[name].result() for name in ablation.problems])
+            for ablation, futures in zip(ablations, without, strict=True)
+        ]
+    silent = f"`ok` and {FAR_OFF} times off, without / with"
+    table(["without", "runs", "cost / cost with it", "coverage, without / with", silent], rows)
+
+
+if __name__ == "__main__":
+    main()
