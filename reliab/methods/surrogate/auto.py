@@ -106,7 +106,7 @@ class _Run:
             estimate = yield from self._estimate()
         except BudgetExhausted:
             estimate = self._so_far()
-        has_several_modes = self._many_regions or self._modes_found > 1 or bool(self._checks.witnesses)
+        has_several_modes = self._many_regions or self._modes_found > 1 or self._checks.has_found_region
         if has_several_modes and self._space.structure and len(self._space.structure.members) == 1:
             estimate = estimate.with_warning(_SPLIT_G)
         if self._space.noisy and self._attempt:
@@ -127,8 +127,7 @@ class _Run:
             self._attempt = None
             if meets_rare_event:
                 self._account.append("rejected that, as the model's own randomness makes it fail far short of that")
-                self._many_regions = True
-                break
+                return (yield from self._fallback.run(True, self._checks.covered_by))
             self._reject_as_lacking(estimate)
         return (yield from self._fallback.run(self._many_regions, self._checks.covered_by))
 
@@ -177,11 +176,13 @@ class _Run:
             estimate = yield from learning.run()
         except GiveUp as reason:
             self._account.append(f"gave up the planes of the modes after {learning.calls:,} calls, as {reason}")
-            self._many_regions = learning.relevant_modes > self._tuning.most_regions
+            self._many_regions = learning.modes.relevant_modes > self._tuning.most_regions
+            self._fallback.rejected.append(learning.estimate())
+            checks.witnesses += [mode.centre for mode in checks.survey.modes if not mode.tilt]
             return None
         finally:
-            self._modes_found = learning.relevant_modes
-        self._note_success(f"the planes of {self._modes_found} mode(s)", learning.calls, learning.checks)
+            self._modes_found = learning.modes.relevant_modes
+        self._note_success(f"the planes of {self._modes_found} mode(s)", learning.calls, learning.stages.calls)
         return estimate
 
     @property

@@ -20,6 +20,7 @@ _SMALLEST_BATCH = 10
 _SETTLED_CHECKS = 200  # among so many, no one call should still move pf much
 _BEHIND = 0.75  # of a witness's distance, since it need not be its region's nearest point
 _COVERED_SHARE = 0.05  # of the probability behind a witness; little, since its region may be an island
+_MAJOR_SHARE = 0.2  # of pf; a region with more was not missed, however little of its half-space it fills
 _MINOR_SHARE = 0.1  # of pf; a region with less may have been sampled too seldom to show
 
 
@@ -37,6 +38,7 @@ class Checks:
         self.calls = Calls(space.dim, with_outputs=True)  # from which a regression may learn
         self.survey = Survey(space, width, tuning, rng)  # its far points would spoil a regression
         self.witnesses: list[Array] = []  # failing points, near enough to matter, that a surrogate took for safe
+        self.has_found_region = False
 
     @property
     def all_calls(self) -> int:
@@ -49,6 +51,7 @@ class Checks:
         expected = [Mode.through(point) for point in known.design_points]
         modes = yield from self.survey.probe_far(known, self.read, expected)
         self.witnesses += [mode.centre if mode.witness is None else mode.witness for mode in modes]
+        self.has_found_region |= bool(modes)
         return modes
 
     def recall_failures(self, score: Callable[[Array], Array], pf: float) -> None:
@@ -143,4 +146,5 @@ def _covers(estimate: Estimate, witness: Array) -> bool:
     probability = ndtr(-length(witness))
     behind = failing.u @ witness > _BEHIND * (witness @ witness)
     is_minor = probability < _MINOR_SHARE * estimate.pf
-    return bool(is_minor or estimate.pf * _weights(estimate)[behind].sum() > _COVERED_SHARE * probability)
+    share = _weights(estimate)[behind].sum()
+    return bool(is_minor or share > _MAJOR_SHARE or share * estimate.pf > _COVERED_SHARE * probability)

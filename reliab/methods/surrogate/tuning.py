@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from reliab.methods.surrogate.kriging.tuning import KRIGING_TUNING, KrigingTuning
+from reliab.methods.surrogate.kriging.tuning import KRIGING_TUNING, KrigingTuning, Size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +25,10 @@ class Tuning:
     worst_opaque_fit: float = 0.3  # residual over total scatter, above which g is taken to have several modes
 
     # Active learning
-    batch_extra: int = 4  # a batch has so many points, and a quarter of n
-    training_factor: float = 2.5  # the calls for learning are at most so many times n, and
-    training_extra: int = 50  # so many more
+    batch: Size = Size(4, 0.25)  # calls between fits, since one call says less in many variables
+    batch_growth: int = 8  # training calls for each further call in a batch, since fits grow dearer
+    training_calls: Size = Size(50, 2.5)  # the most; a trend that needs more is better corrected than trained,
+    fewest_rounds: int = 3  # but on a wide cluster it still gets so many rounds
     stall_window: int = 3  # batches, which must bring the expected error
     least_progress: float = 0.75  # below this share of the best before them
     lasting_overconfidence: float = 0.75  # the power of its last errors' excess that a refit is taken to keep
@@ -89,9 +90,9 @@ class Tuning:
     missing_share: float = 0.25  # of the target CoV: the share of pf that like modes may hold unfound
     quiet_rounds: int = 2  # of far probes in a row that find nothing, where there are several modes
     deferred_modes: int = 1  # traces that fit no plane, after which another point is tried before the classifier is
-    most_rough_modes: int = 3  # and a quarter of the others; more are the pieces of one shape that no planes fit
+    most_rough_modes: Size = Size(3, 0.25)  # for so many planes; more are the pieces of one shape that no planes fit
     share_of_sampling: float = 0.35  # of the calls that subset simulation would take, after which it gives up,
-    least_mode_budget: int = 20  # but not before so many times n + 20 calls
+    least_mode_budget: Size = Size(400, 20)  # but not before so many calls, which are about ten modes'
     calls_a_mode: int = 3  # times n; where sampling takes fewer, no mode is traced
     announced_calls: int = 500  # that the missing modes are expected to take, above which the user hears of it
 
@@ -99,15 +100,16 @@ class Tuning:
     contradictions: int = 3  # safe calls far behind a plane, after which its mode counts as rough
     placed_std: float = 0.25  # of a rough mode's distance; with less, the correction's own calls teach as much
     hopeless_std: float = 0.7  # with more, a call of the correction would have a CoV of about 5
+    placing_batch: Size = Size(10, 1 / 3)  # calls between fits; a plane takes about ten such batches
     placing_spread: float = 3.0  # times that std, by which the calls that place it are wider than the inputs
     placing_caution: float = 2.0  # times that std, in judging whether the mode matters
+    safe_tail: float = 0.6  # the slope of a score beyond 1, so that the band short of the planes is checked too
     stage_pool_share: float = 0.4  # of the target CoV, for the error of one stage's pool; the stages average it
     surprising_score: float = 3.0  # a call that fails against it may be of a new mode,
     surprising_gap: float = 0.7  # if it also lies so far from every plane
     most_restarts: int = 2  # of the stages, once the classifier has learned from a large error; each biases a little
     agreeing_factor: float = 2.0  # within which a stage's surrogate must agree with the latest, for the stage to count
-    fewest_to_judge: int = 80  # calls of the correction before it may be given up,
-    calls_to_judge_per_variable: int = 5  # and so many more for each variable, whose slope they may have to mend
+    fewest_to_judge: Size = Size(80, 5)  # calls of the correction before it may be given up; they may mend n slopes
     poor_call_cov: float = 2.5  # above it the classifier is no better than none
     hopeless_call_cov: float = 6.0  # the weights then have so heavy a tail that their mean is not to be trusted
 

@@ -64,6 +64,11 @@ class Placed:
     design_points: Array
     stds: Array  # of the distance to failure, at the usual points around each
 
+    @property
+    def centres(self) -> Array:
+        """Where most of each mode's probability lies, which is nearer than a design point that is uncertain."""
+        return np.asarray(self.design_points / (1 + self.stds[:, None] ** 2))
+
 
 class Classifier:
     """This is the posterior of every mode's gap.

@@ -15,6 +15,7 @@ from reliab.numerics.arrays import Array, unit_rows
 
 _POINTS = 300  # in each mode's region, which cost no call
 _OUT_OF_REACH = 2.5  # the logarithm of the factor by which a pool would sample a point too seldom
+_LEAST_NOTICED = 0.15  # a mode that others hide more often than that is mostly within their margins
 _FEWEST_CHANCES = 0.1  # a mode that was found by luck stands for no more than ten
 
 
@@ -35,8 +36,8 @@ def completeness(
     cosines = directions @ directions.T
     along = rng.standard_normal((_POINTS, design_points.shape[1])) @ directions.T
     latest_std = probes[-1][0]
-    own = np.empty(len(betas))  # the probability that only this mode fails
-    lost = np.empty(len(betas))  # the part of it that no other mode's density would reach
+    own = np.empty(len(betas))  # this mode's part of pf
+    lost = np.empty(len(betas))  # the probability that it fails alone, where no other mode's density reaches
     chances = np.empty(len(betas))
     for k, beta in enumerate(betas):
         others = np.arange(len(betas)) != k
@@ -44,12 +45,12 @@ def completeness(
         alone = (failing < betas)[:, others].all(axis=1)
         log_densities = failing * betas - betas**2 / 2
         unreached = log_densities[:, others].max(axis=1, initial=-np.inf) < log_densities[:, k] - _OUT_OF_REACH
-        own[k] = ndtr(-beta) / np.maximum((failing >= betas).sum(axis=1), 1).mean()
+        own[k] = ndtr(-beta) * np.mean(1 / (1 + (failing >= betas)[:, others].sum(axis=1)))
         lost[k] = ndtr(-beta) * np.mean(alone & unreached)
 
         failing_probes = _behind_plane(along, cosines[k], k, beta, latest_std)
         noticed = (failing_probes < betas - margin)[:, others].all(axis=1)
-        chances[k] = noticed.mean() * sum(count * ndtr(-beta / std) for std, count in probes)
+        chances[k] = max(noticed.mean(), _LEAST_NOTICED) * sum(count * ndtr(-beta / std) for std, count in probes)
     missing = 1 / np.expm1(np.clip(chances, _FEWEST_CHANCES, 50))
     return Completeness(float(lost @ missing / (own.sum() + 1e-300)), float(missing.sum()))
 

@@ -9,11 +9,18 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from reliab.methods.base import Estimate
+from reliab.methods.base import BudgetExhausted, Estimate
+from reliab.methods.surrogate.calls import filling
 from reliab.methods.surrogate.correction import FEWEST_FOR_AN_ERROR, TRUST_IN_EXPECTED, Correction
+from reliab.methods.surrogate.guide import Caller, Work
+from reliab.methods.surrogate.tuning import Tuning
 
 _LEAST_CALL_COV = 0.3  # in a weight, so that an overconfident stage does not outweigh the others
 _LEAST_RATIO = 0.01  # of pf to the surrogate's
+_EFFECTIVE_SHARE = 0.7  # of the fewest calls; the planes rest on true calls of their own
+_BATCH_SHARE = 0.7  # of the calls that seem to be missing, since the next fit will need fewer
+_SMALLEST_BATCH = 10
+_LEAST_GROWTH, _MOST_GROWTH = 0.125, 0.5  # of the calls, in a stage; the fits stay few, and none serves too long
 
 
 class Stages:
@@ -51,3 +58,65 @@ class Stages:
         pf = min(self.pf, 1.0)
         interval = pf * math.exp(-spread), min(pf * (1 + missing_share) * math.exp(last.lean * spread), 1.0)
         return Estimate(pf, self.cov, interval, details={**last.estimate().details, "surrogate_pf": last.base})
+
+
+class StagedCorrection:
+    """This decides how many calls each stage gets, and which stages count."""
+
+    def __init__(self, target_cov: float, dim: int, width: int, tuning: Tuning) -> None:
+        self._target = target_cov
+        self._fewest = tuning.fewest_calls(target_cov, dim)
+        self._width = width
+        self._tuning = tuning
+        self._corrections: list[Correction] = []
+        self._restarts = 0
+        self.all_calls = 0  # with those of the stages that no longer count
+
+    @property
+    def calls(self) -> int:
+        return sum(map(len, self._corrections))
+
+    def mean(self) -> Stages:
+        return Stages(self._corrections)
+
+    def clear(self) -> None:
+        self._corrections = []
+
+    @property
+    def meets_target(self) -> bool:
+        if not self._corrections:
+            return False
+        mean = self.mean()
+        return mean.cautious_cov <= self._target and mean.effective_calls >= _EFFECTIVE_SHARE * self._fewest
+
+    def add(self, correction: Correction, caller: Caller, rng: np.random.Generator) -> Work[None]:
+        """Make the calls of one more stage."""
+        # A stage whose surrogate was far off has sampled the wrong places.
+        factor = self._tuning.agreeing_factor
+        self._corrections = [old for old in self._corrections if 1 / factor < old.base / correction.base < factor]
+        if self._corrections and self._is_worth_restarting(correction):
+            self.clear()
+            self._restarts += 1
+        try:
+            yield from correction.add(caller, filling(self._batch(correction), self._width), rng)
+        except BudgetExhausted as budget:
+            yield from correction.add(caller, budget.remaining, rng)
+            raise
+        finally:
+            self.all_calls += len(correction)
+            if len(correction):
+                self._corrections.append(correction)
+
+    def _is_worth_restarting(self, correction: Correction) -> bool:
+        """Whether a large error of an early stage would take longer to outweigh than all the stages took."""
+        mean = self.mean()
+        has_outlier = mean.cov > self._tuning.surprise * max(mean.foreseen_cov, self._target)
+        anew = self._fewest + (correction.expected_cov / self._target) ** 2
+        return has_outlier and anew < self.calls and self._restarts < self._tuning.most_restarts
+
+    def _batch(self, correction: Correction) -> int:
+        if not self._corrections:
+            return self._fewest
+        missing = correction.expected_cov**2 * (self._target**-2 - self.mean().cautious_cov ** -2)
+        wanted = min(_BATCH_SHARE * missing, max(_MOST_GROWTH * self.calls, self._fewest))
+        return int(max(wanted, _SMALLEST_BATCH, _LEAST_GROWTH * self.calls))

@@ -182,8 +182,8 @@ class Survey:
                 self.deferred.append(mode)
             elif mode and (mode.tilt or not is_known(mode, [*expected, *self.modes, *found], self._tuning)):
                 found.append(mode)
-            elif following.first_plane:
-                self.masks.append(following.first_plane)
+            elif following.mask:
+                self.masks.append(following.mask)
             self.curved += following.is_curved
 
         yield from self._filled(lockstep(trace(start) for start in starts), known)

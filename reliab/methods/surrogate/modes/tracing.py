@@ -105,7 +105,7 @@ class Trace:
         self._width = width
         self._tuning = tuning
         self._latest_values: dict[bytes, float] = {}
-        self.first_plane: Mode | None = None  # the tangent at the start
+        self.mask: Mode | None = None  # the tangent at the start, if that has led anywhere
         self.is_curved = False  # g has gradients on both sides of the edge, and no plane fits
 
     def run(self) -> Steps[Mode | None]:
@@ -117,16 +117,17 @@ class Trace:
         if g > 0:  # a model with noise need not repeat
             return None
         if gradient.any():
-            planes = self._gradients.tangents(start, g, gradient)
+            # It goes through the start, since the value there may hold a jump.
+            self.mask = Mode.tangent(self._gradients.readers[self._gradients.usual], start, 0, gradient)
             if nearest and nearest[0].is_plain and cosine(guesses[0], gradient) > self._tuning.same_mode_cosine:
-                self.first_plane = planes[self._gradients.usual]
                 return None
+            planes = self._gradients.tangents(start, g, gradient)
             found = yield from self._descended(planes, on_failing_side=True)
             if found is NoMode.LOST:
                 found = yield from self._behind_a_switch(planes[self._gradients.usual])
             if found is not NoMode.LOST:
-                self.first_plane = planes[self._gradients.usual]
                 return found if isinstance(found, Mode) else None
+            self.mask = None
 
         edge = yield from self._narrowed(Bracket(0 * start, start), _BRACKET)
         if not edge.safe.any():

@@ -19,6 +19,11 @@ FURTHEST = 25.0  # products of two weights underflow beyond it
 _STEP = 0.05  # of a gradient; long enough to pass over the rounding of a nugget's fit
 _LONGEST_MOVE = 4.0  # of one iteration
 _ITERATIONS = 8
+_UNDAMPED_ITERATIONS, _DAMPING = 2, 0.5  # plain HL-RF circles where the limit state is convex
+_RAY_RADII = (2.0, 3.0, 4.0, 5.5, 7.5, 11.0, 16.0, FURTHEST)  # close together at the usual betas
+_BISECTIONS = 5  # between two of them, to a twentieth of a standard deviation at those betas
+_INSIDE = 0.1  # behind a design point, where its cut set must fail
+_FEWEST_REFINED = 4  # design points, however many variables there are
 _CONVERGED = 0.1  # a sampling density needs its centre no closer
 _MOST_CANDIDATES = 600  # cut sets, the nearest by their planes at the origin
 _GRADIENT_POINTS = 4000  # in one iteration, which bounds how many design points are refined
@@ -26,6 +31,9 @@ _NEGLIGIBLE = 1e-4  # of the nearest point's probability
 _UNSURE_SHARE = 0.01
 _SAME = 0.5  # points that are closer share one density well
 _CLOUD = 600  # wide points, of which those that fail start further searches
+_CLOUD_STD, _LEAST_CLOUD_STD = 0.8, 1.5  # the widest of them, over beta; a tenth of those pass a plane at beta
+_BLIND_BETA = 6.0  # in place of beta, where no plane leads to failure
+_BEHIND = 0.7  # of an anchor's distance; a point so far its way would lead back to it
 _MOST_FURTHER_STARTS = 6
 _RARE_STATE_RADII = np.arange(0.25, 8.01, 0.25)
 _MOST_PAIRED_STATES = 5
@@ -145,8 +153,8 @@ def _onto_limit_state(
 
     low = np.zeros(len(anchors))
     high = np.full(len(anchors), np.inf)
-    for t in (2.0, 3.0, 4.0, 5.5, 7.5, 11.0, 16.0, FURTHEST):
-        if np.isfinite(high).any() and t > 2 * high.min() + 2:
+    for t in _RAY_RADII:
+        if np.isfinite(high).any() and t > 2 * (high.min() + 1):  # so far behind the nearest, a region is negligible
             break
         searching = np.isinf(high)
         failing = fail(np.full(len(anchors), t))
@@ -154,7 +162,7 @@ def _onto_limit_state(
         low[searching & ~failing] = t
     crossed = np.isfinite(high)
     high[~crossed] = low[~crossed]
-    for _ in range(5):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         failing = fail(middle)
         low, high = np.where(failing, low, middle), np.where(failing, middle, high)
@@ -164,14 +172,16 @@ def _onto_limit_state(
 
 def _refined(surrogate: OutputSurrogate, anchors: list[Anchor]) -> list[Anchor]:
     """The nearest of them, after HL-RF. One that leads to no failure is dropped."""
-    count = max(4, _GRADIENT_POINTS // surrogate.dim)
+    count = max(_FEWEST_REFINED, _GRADIENT_POINTS // surrogate.dim)
     searched = [_searched(surrogate, anchor) for anchor in anchors[:count]]
     kept = [*(anchor for anchor in searched if anchor), *anchors[count:]]
     kept = _onto_limit_state(surrogate, kept, base_of=_held_part)
     if not kept:
         return []
     # A little further on, or a cut set that only touches the ray would be lost.
-    beyond = np.array([anchor.u + (anchor.u - _held_part(anchor)) * 0.1 / max(anchor.beta, 0.1) for anchor in kept])
+    beyond = np.array(
+        [anchor.u + (anchor.u - _held_part(anchor)) * _INSIDE / max(anchor.beta, _INSIDE) for anchor in kept]
+    )
     at_anchor = _own_values(surrogate.members(np.array([anchor.u for anchor in kept])), kept)
     failing = np.minimum(at_anchor, _own_values(surrogate.members(beyond), kept)) <= 0
     return [anchor for anchor, fails in zip(kept, failing, strict=True) if fails]
@@ -186,7 +196,7 @@ def _searched(surrogate: OutputSurrogate, anchor: Anchor) -> Anchor | None:
         distance = length(target - u)
         if distance < _CONVERGED:
             return replace(anchor, u=target)
-        damping = 1.0 if iteration < 2 else 0.5  # plain HL-RF circles where the limit state is convex
+        damping = 1.0 if iteration < _UNDAMPED_ITERATIONS else _DAMPING
         u = u + (target - u) * min(damping, max(_LONGEST_MOVE, length(u) / 2) / distance)
     return replace(anchor, u=u)
 
@@ -208,10 +218,10 @@ def _mattering(anchors: list[Anchor], margin: float = 0) -> list[Anchor]:
 
 def _cloud(anchors: list[Anchor], dim: int, rng: np.random.Generator) -> Array:
     """Magnified points that lie behind no anchor. A member may have several regions."""
-    beta = anchors[0].beta if anchors else 6.0
-    u = rng.standard_normal((_CLOUD, dim)) * rng.uniform(1, max(1.5, 0.8 * beta), (_CLOUD, 1))
+    beta = anchors[0].beta if anchors else _BLIND_BETA
+    u = rng.standard_normal((_CLOUD, dim)) * rng.uniform(1, max(_LEAST_CLOUD_STD, _CLOUD_STD * beta), (_CLOUD, 1))
     for anchor in anchors:
-        u = u[u @ anchor.u < 0.7 * anchor.beta**2]
+        u = u[u @ anchor.u < _BEHIND * anchor.beta**2]
     return np.asarray(u)
 
 

@@ -198,13 +198,15 @@ class OutputLearning:
 
     @property
     def _batch(self) -> int:
-        return filling(self._tuning.batch_extra + len(self._read) // 4 + self._training_calls // 8, self._width)
+        tuning = self._tuning
+        return filling(tuning.batch.at(len(self._read)) + self._training_calls // tuning.batch_growth, self._width)
 
     @property
     def _spent(self) -> bool:
         tuning = self._tuning
-        most = tuning.training_factor * len(self._read) + tuning.training_extra
-        return self._training_calls >= max(most, 3 * self._width)
+        return self._training_calls >= max(
+            tuning.training_calls.at(len(self._read)), tuning.fewest_rounds * self._width
+        )
 
     def _worth_learning(self, correction: Correction) -> bool:
         """Whether a batch is likely to save more calls of the correction than it costs."""
