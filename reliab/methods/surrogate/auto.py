@@ -54,7 +54,7 @@ class Auto(Method):
 
     Args:
         target_cov: Stop once the coefficient of variation is this small.
-        width: The fewest points in a batch while it learns and corrects. Give it the number of workers.
+        width: Batches hold this many points, or a multiple. Give it the number of workers.
     """
 
     target_cov: Annotated[Positive, Field(ge=0.001, le=1)] = 0.1

@@ -103,7 +103,6 @@ class Tuning:
     placing_batch: Size = Size(10, 1 / 3)  # calls between fits; a plane takes about ten such batches
     placing_spread: float = 3.0  # times that std, by which the calls that place it are wider than the inputs
     placing_caution: float = 2.0  # times that std, in judging whether the mode matters
-    safe_tail: float = 0.6  # the slope of a score beyond 1, so that the band short of the planes is checked too
     stage_pool_share: float = 0.4  # of the target CoV, for the error of one stage's pool; the stages average it
     surprising_score: float = 3.0  # a call that fails against it may be of a new mode,
     surprising_gap: float = 0.7  # if it also lies so far from every plane

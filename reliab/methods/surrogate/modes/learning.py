@@ -17,7 +17,6 @@ from reliab.methods.surrogate.modes.surrogate import ModeSurrogate
 from reliab.methods.surrogate.modes.survey import Survey
 from reliab.methods.surrogate.pools import Pools
 from reliab.methods.surrogate.tuning import Tuning
-from reliab.numerics.arrays import Array
 from reliab.numerics.normal import reach
 
 _SURE = 4.0  # a score; where the planes are poor, much of pf lies beyond the usual limit
@@ -165,17 +164,11 @@ class ModeLearning:
 
     # The correction
 
-    def _cautious_score(self, u: Array) -> Array:
-        """With a heavy tail on the safe side, where the modes between the planes make calls fail unexpectedly."""
-        assert self.surrogate
-        score = self.surrogate.score(u)
-        return np.asarray(np.where(score > 1, 1 + self._tuning.safe_tail * (score - 1), score))
-
     def _correct(self) -> Work[None]:
         """One more stage, from a classifier that has learned from all before."""
         tuning, calls = self._tuning, self.modes.calls
         classifier = self.modes.fit()
-        pools = Pools(self.modes.placed.centres, self._cautious_score, self._rng, _SURE)
+        pools = Pools(self.modes.placed.centres, classifier.score, self._rng, _SURE)
         correction = Correction(pools.with_cov(tuning.stage_pool_share * self._target))
         # In few variables a Gaussian process of g follows, which does better than a poor classifier.
         hopeless = tuning.poor_call_cov if self._dim <= tuning.most_for_a_process else tuning.hopeless_call_cov
