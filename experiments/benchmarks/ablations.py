@@ -33,7 +33,6 @@ SMOOTH = ("raft_settlement", "tapered_mast", "machine_floor", "lined_pipe", "con
 HIDDEN = ("column_impact*", "sway_frame*", "continuous_girder*", "decoy 10", "modes 20")
 FEW_MODES = ("balanced_cantilever*", "lattice_tower*", "sway_frame*", "strip_footing*")
 MANY_MODES = ("river_dike*", "braced_truss*", "lattice_tower*")
-JUMPS = ("shallow_truss", "shallow_truss*", "notched_shaft*", "cracked_weld")
 CURVED = ("convex 20", "intersection 20", "kink 20", "convex 50")
 
 
@@ -58,10 +57,7 @@ ABLATIONS = (
     Ablation("confirming a plane by one value", {"confirming_error": 0}, MANY_MODES),
     Ablation("probing until few modes are missing", {"missing_share": 10}, MANY_MODES),
     Ablation("the second round of far probes", {"quiet_rounds": 1}, FEW_MODES),
-    Ablation("the growth of the margin", {"margin_growth": 1}, ("clay_slope*", "braced_truss*", "lattice_tower*")),
     Ablation("gates", {"idle_slope": 0}, ("column_impact*",)),
-    Ablation("deferring a trace that fits no plane", {"deferred_modes": 0}, JUMPS),
-    Ablation("restarting the stages", {"most_restarts": 0}, JUMPS),
     Ablation("the design points", {"most_for_design_points": 0}, CURVED),
     Ablation("the last Gaussian process", {"most_for_a_last_process": 0}, CURVED),
 )

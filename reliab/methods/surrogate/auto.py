@@ -29,12 +29,13 @@ from reliab.methods.surrogate.tuning import FIRST_REVISION, TUNING, Tuning
 from reliab.numerics.arrays import Array
 from reliab.validation import Count, Positive
 
+_MOST_REGIONS_SHOWN = 10
 # The search gives up early, since there are other strategies to turn to.
 _SEARCH = SearchOptions(far_probes=True, smooth_only=True, max_iterations=8, same_point=0.8)
 
 _SPLIT_G = (
-    "g seems to hold several modes of failure, or a jump. It would take fewer calls if the model returned each mode "
-    "as an output, and limit_state joined them with min, max or where."
+    "g seems to hold several modes of failure, or a jump. A rare one is easily missed in one number. It would be "
+    "safer and take fewer calls if the model returned each mode as an output, joined in limit_state by min or where."
 )
 _OWN_RANDOMNESS = (
     "The surrogate takes the model's own randomness for even noise. If that includes a rare event, such as a "
@@ -249,6 +250,8 @@ class _Run:
             self._fallback.rejected.append(correction.estimate())
 
     def _so_far(self) -> Estimate:
+        if isinstance(self._attempt, ModeLearning):
+            self._account.append(f"found {self._modes_found} mode(s) in {self._attempt.calls:,} calls")
         self._account.append("ran out of calls")
         estimate = self._best_so_far()
         if not self._checks.covered_by(estimate):
@@ -257,38 +260,44 @@ class _Run:
         return estimate
 
     def _best_so_far(self) -> Estimate:
+        """Only revision 1 bounds a figure that no probe has tested."""
+        has_probes = self._tuning.probe_pairs > 0
+        best = self._fallback.best_rejected()
         if isinstance(self._attempt, ModeLearning):
             estimate = self._attempt.estimate()
-            if estimate.pf > 0:
+            if math.isfinite(estimate.cov) or estimate.pf > (best.pf if best else 0):
                 return estimate
         elif self._attempt and self._attempt.correction is not None:
             estimate = self._attempt.correction.estimate()
             if math.isfinite(estimate.cov):
                 return estimate
+            if has_probes:
+                return replace(estimate, interval=(0.0, 1.0)).with_warning("pf is the surrogate's own, and unchecked.")
             return estimate.with_warning("pf is the surrogate's own, and the interval a guess.")
-        best = self._fallback.best_rejected()
         if best:
-            return best
+            return replace(best, interval=(best.interval[0], 1.0)) if self._checks.survey.modes else best
         findings = self._finder.findings() if self._finder else None
         if findings and findings.points and not findings.origin_fails:
             pf = min(float(ndtr([-point.beta for point in findings.points]).sum()), 1.0)
             warning = "pf is a first-order figure, whose error is not known."
             return Estimate(pf, math.inf, (0.0, 1.0)).with_warning(warning)
         usual = self._tuning.usual_calls(len(self._checks.read))
-        if self._checks.all_calls < usual and self._tuning.most_variables:
-            return Estimate(interval=(0.0, 1.0)).with_warning(
-                f"A smooth model of this size takes about {usual:,} calls."
-            )
+        if self._checks.all_calls < usual and has_probes:
+            warning = f"A smooth model of this size takes about {usual:,} calls."
+            return Estimate(interval=(0.0, 1.0)).with_warning(warning)
         return Estimate(interval=(0.0, 1.0))
 
     def _described(self, estimate: Estimate) -> Estimate:
         details = {name: estimate.details[name] for name in (FAILING, "surrogate_pf") if name in estimate.details}
         failing = details.get(FAILING)
         if failing and len(failing.u) and failing.u.shape[1] == self._space.dim:
-            middles, shares = regions(failing, self._score, self._tuning.kriging)
+            if isinstance(self._attempt, ModeLearning) and self._attempt.stages.calls:
+                middles, shares = self._attempt.regions(failing, _MOST_REGIONS_SHOWN)
+            else:
+                middles, shares = regions(failing, self._score, self._tuning.kriging)
+                self._account.append(f"found {len(shares)} failure region(s)")
             middles = self._space.transform.from_normal(middles) if self._space.transform else middles
             details |= {"region_middle": middles, "region_share": shares}
-            self._account.append(f"found {len(shares)} failure region(s)")
         return replace(estimate, details={**details, "account": "; ".join(self._account)})
 
     @property

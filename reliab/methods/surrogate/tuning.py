@@ -37,7 +37,8 @@ class Tuning:
 
     # The correction
     fewest_checks: float = 2.4  # over the target CoV: with no error among them, the interval is about the target's
-    fewest_checks_range: tuple[int, int] = (15, 300)  # enough for a standard error, and affordable at any target
+    loosest_checks: float = 0.1  # a looser target CoV saves none of the calls that guard against a wrong answer
+    most_checks: int = 300  # of those, so that they are affordable at any target
     checks_per_variable: float = 0.25  # since there are more places for the surrogate to be wrong in
     most_extra_checks: int = 50  # for that reason
     dearest_correction: float = 4.0  # over the target CoV squared, which is what plain importance sampling takes
@@ -50,7 +51,7 @@ class Tuning:
     # Far probes
     probe_pairs: int = 12  # and up to twice that in many variables; each passes a plane at beta with a chance of 0.25
     probe_std: float = 1.1  # of each coordinate of a probe, over beta
-    idle_pairs: int = 5  # for the inputs that do nothing near the known regions
+    idle_pairs: int = 8  # for the inputs that do nothing near the known regions; they open two switches four times
     idle_share: float = 0.02  # of alpha^2, that the idle inputs have together; their slopes are never quite 0
     idle_base: float = 0.7  # of the way to failure, where a moderate effect is enough to show
     negligible_share: float = 0.02  # of pf, that lies beyond the furthest value of any one input
@@ -85,12 +86,10 @@ class Tuning:
     least_probe_std: float = 1.2  # with less they would be plain Monte Carlo
     random_probes: int = 30  # in a batch,
     random_probes_growth: float = 0.2  # or this share of those so far, so that the batches stay few
-    first_margin: float = 0.4  # within which a plane explains a failure
-    margin_growth: float = 1.04  # after each failure that led back to a known mode
+    margin: float = 0.4  # within which a plane explains a failure
     missing_share: float = 0.25  # of the target CoV: the share of pf that like modes may hold unfound
     quiet_rounds: int = 2  # of far probes in a row that find nothing, where there are several modes
-    deferred_modes: int = 1  # traces that fit no plane, after which another point is tried before the classifier is
-    most_rough_modes: Size = Size(3, 0.25)  # for so many planes; more are the pieces of one shape that no planes fit
+    most_rough_modes: Size = Size(12, 0.25)  # for so many planes; more are the pieces of one shape that no planes fit
     share_of_sampling: float = 0.35  # of the calls that subset simulation would take, after which it gives up,
     least_mode_budget: Size = Size(400, 20)  # but not before so many calls, which are about ten modes'
     calls_a_mode: int = 3  # times n; where sampling takes fewer, no mode is traced
@@ -106,7 +105,6 @@ class Tuning:
     stage_pool_share: float = 0.4  # of the target CoV, for the error of one stage's pool; the stages average it
     surprising_score: float = 3.0  # a call that fails against it may be of a new mode,
     surprising_gap: float = 0.7  # if it also lies so far from every plane
-    most_restarts: int = 2  # of the stages, once the classifier has learned from a large error; each biases a little
     agreeing_factor: float = 2.0  # within which a stage's surrogate must agree with the latest, for the stage to count
     fewest_to_judge: Size = Size(80, 5)  # calls of the correction before it may be given up; they may mend n slopes
     poor_call_cov: float = 2.5  # above it the classifier is no better than none
@@ -150,8 +148,7 @@ class Tuning:
 
     def fewest_calls(self, target_cov: float, variables: int) -> int:
         """Of a correction that meets no error."""
-        low, high = self.fewest_checks_range
-        for_target = min(max(self.fewest_checks / target_cov, low), high)
+        for_target = min(self.fewest_checks / min(target_cov, self.loosest_checks), self.most_checks)
         return math.ceil(for_target + min(self.checks_per_variable * variables, self.most_extra_checks))
 
     def sampling_calls(self, pf: float, target_cov: float) -> int:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from reliab.methods.base import Estimate, Forecast
+from reliab.methods.base import Estimate, Failing, Forecast
 from reliab.methods.surrogate.calls import Calls
 from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import GiveUp, Work
@@ -17,7 +17,9 @@ from reliab.methods.surrogate.modes.surrogate import ModeSurrogate
 from reliab.methods.surrogate.modes.survey import Survey
 from reliab.methods.surrogate.pools import Pools
 from reliab.methods.surrogate.tuning import Tuning
+from reliab.numerics.arrays import Array
 from reliab.numerics.normal import reach
+from reliab.numerics.weights import normalised
 
 _SURE = 4.0  # a score; where the planes are poor, much of pf lies beyond the usual limit
 _MOST_BATCHES = 2000  # of random probes, some of which may need no call
@@ -46,7 +48,7 @@ class ModeLearning:
         self.modes = ModeSurrogate(survey, earlier, width, tuning, rng)
         self.stages = StagedCorrection(target_cov, self._dim, width, tuning)
         self._calls_before = len(earlier) + survey.calls
-        self._allowed_share = tuning.missing_share * target_cov
+        self._allowed_share = tuning.missing_share * min(target_cov, tuning.loosest_checks)
         self._missing_share = math.inf
         self._quiet_rounds = 0  # of far probes
         self._is_announced = False
@@ -71,8 +73,6 @@ class ModeLearning:
             elif len(survey.suspects):
                 found = yield from survey.trace_suspects(self.modes.known())
                 self._note(found)
-            elif survey.deferred:
-                self._note(survey.admit_deferred(self.modes.known()))
             elif not self._is_complete:
                 yield from self._probe()
             elif not self.stages.meets_target:
@@ -88,6 +88,16 @@ class ModeLearning:
             return Estimate(interval=(0.0, 1.0))
         warning = "pf is a first-order figure for the modes that were found, and there may be more."
         return Estimate(self.modes.known().pf, math.inf, (0.0, 1.0)).with_warning(warning)
+
+    def regions(self, failing: Failing, most: int) -> tuple[Array, Array]:
+        """The middles and the shares of pf of the largest modes."""
+        assert self.surrogate and failing.log_weights is not None
+        owners = self.surrogate.members(failing.u).argmin(axis=1)
+        weights = np.eye(len(self.surrogate.modes))[owners].T * normalised(failing.log_weights)
+        shares = weights.sum(axis=1)
+        order = np.argsort(-shares, kind="stable")[:most]
+        order = order[shares[order] > self._tuning.relevant_share]
+        return weights[order] @ failing.u / shares[order, None], shares[order]
 
     def _check_progress(self) -> None:
         tuning, survey = self._tuning, self._survey
@@ -105,19 +115,16 @@ class ModeLearning:
     def _find_first_mode(self) -> Work[None]:
         survey, tuning = self._survey, self._tuning
         stds = iter(tuning.blind_stds)
-        for _ in range(tuning.deferred_modes + 1):
-            while not (survey.modes or survey.deferred or len(survey.suspects)):
-                std = next(stds, None)
-                if std is None:
-                    raise GiveUp("no call fails")
-                failing_share = yield from survey.probe_blindly(std)
-                pf = float(ndtr(std * ndtri(failing_share)))  # were there one plane
-                if pf > 0 and tuning.sampling_calls(pf, self._target) < tuning.calls_a_mode * self._dim:
-                    raise GiveUp("sampling would be cheaper")
-            if not survey.modes:
-                yield from survey.trace_suspects(None)
+        while not (survey.modes or len(survey.suspects)):
+            std = next(stds, None)
+            if std is None:
+                raise GiveUp("no call fails")
+            failing_share = yield from survey.probe_blindly(std)
+            pf = float(ndtr(std * ndtri(failing_share)))  # were there one plane
+            if pf > 0 and tuning.sampling_calls(pf, self._target) < tuning.calls_a_mode * self._dim:
+                raise GiveUp("sampling would be cheaper")
         if not survey.modes:
-            survey.admit_deferred(None)
+            yield from survey.trace_suspects(None)
         if not survey.modes:
             raise GiveUp("the origin fails")
 
@@ -141,7 +148,7 @@ class ModeLearning:
         survey = self._survey
         known = self.modes.known()
         if self._missing_share > self._allowed_share and survey.batches:
-            judged = completeness(known.design_points, survey.batches, survey.margin, self._rng)
+            judged = completeness(known.design_points, survey.batches, self._tuning.margin, self._rng)
             self._missing_share = judged.missing_share
             yield from self._announce(judged.missing_modes)
         if self._missing_share > self._allowed_share:

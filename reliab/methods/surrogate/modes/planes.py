@@ -55,7 +55,7 @@ class Mode:
     normal: Array  # the unit gradient there
     steepness: float = 1.0  # g over the gap
     tilt: float = 0.0  # by how much the slopes may be wrong, where no gradient has given them
-    gate: Array | None = None  # the nearest point of a half-space outside which it cannot fail
+    gate: Array | None = None  # it can fail only where u lies beyond each entry that is not 0
     witness: Array | None = None  # the failing point that a mode with a tilt rests on
 
     @property
@@ -126,7 +126,8 @@ def gaps(modes: Sequence[Mode], u: Array) -> Array:
         table[:, columns] = read(u) @ slopes.T + [modes[place].offset for place in columns]
     for place, mode in enumerate(modes):
         if mode.gate is not None:
-            short_of_gate = (mode.gate - u) @ mode.gate / length(mode.gate)
+            gated = np.flatnonzero(mode.gate)
+            short_of_gate = ((mode.gate - u)[:, gated] * np.sign(mode.gate[gated])).max(axis=1)
             table[:, place] = np.maximum(table[:, place], _GATE_STEEPNESS * short_of_gate)
     return table
 

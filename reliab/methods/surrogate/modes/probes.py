@@ -1,5 +1,6 @@
 """Points at which to look for a failure region that is not known. Far enough out, every region is wide."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -79,11 +80,14 @@ class FarProbes:
         squares = (slopes / (np.abs(slopes).max(axis=0) + 1e-300)) ** 2
         shares = (squares / (squares.sum(axis=0) + 1e-300)).max(axis=1)  # the largest in any member
         order = np.argsort(shares)
-        idle = self._read[order[np.cumsum(shares[order]) < self._tuning.idle_share]]
+        idle = self._read[order[np.cumsum(shares[order]) < self._tuning.idle_share]].tolist()
         if len(idle) == 0:
             return np.empty((0, len(self._main)))
-        signs = self._rng.choice([-1, 1], (self._tuning.idle_pairs, len(idle)))
-        signs = np.unique(np.vstack([signs, -signs]), axis=0)
+        if 2 ** len(idle) <= 2 * self._tuning.idle_pairs:
+            signs = np.array(list(itertools.product((-1, 1), repeat=len(idle))))
+        else:
+            signs = self._rng.choice([-1, 1], (self._tuning.idle_pairs, len(idle)))
+            signs = np.vstack([signs, -signs])
         probes = np.tile(self._tuning.idle_base * self._main, (len(signs), 1))
         probes[:, idle] = self._furthest * signs
         return probes

@@ -45,7 +45,6 @@ class Stages:
         foreseen = float(np.sum((weights * expected * bases / self.pf) ** 2 / counts))
         of_pools = float(np.sum((weights * pools) ** 2))
         self.cov = math.sqrt(observed + of_pools)
-        self.foreseen_cov = math.sqrt(foreseen + of_pools)
         self.cautious_cov = math.sqrt(max(observed, TRUST_IN_EXPECTED**2 * foreseen) + of_pools)
 
     def estimate(self, missing_share: float) -> Estimate:
@@ -69,7 +68,6 @@ class StagedCorrection:
         self._width = width
         self._tuning = tuning
         self._corrections: list[Correction] = []
-        self._restarts = 0
         self.all_calls = 0  # with those of the stages that no longer count
 
     @property
@@ -94,9 +92,6 @@ class StagedCorrection:
         # A stage whose surrogate was far off has sampled the wrong places.
         factor = self._tuning.agreeing_factor
         self._corrections = [old for old in self._corrections if 1 / factor < old.base / correction.base < factor]
-        if self._corrections and self._is_worth_restarting(correction):
-            self.clear()
-            self._restarts += 1
         try:
             yield from correction.add(caller, filling(self._batch(correction), self._width), rng)
         except BudgetExhausted as budget:
@@ -106,13 +101,6 @@ class StagedCorrection:
             self.all_calls += len(correction)
             if len(correction):
                 self._corrections.append(correction)
-
-    def _is_worth_restarting(self, correction: Correction) -> bool:
-        """Whether a large error of an early stage would take longer to outweigh than all the stages took."""
-        mean = self.mean()
-        has_outlier = mean.cov > self._tuning.surprise * max(mean.foreseen_cov, self._target)
-        anew = self._fewest + (correction.expected_cov / self._target) ** 2
-        return has_outlier and anew < self.calls and self._restarts < self._tuning.most_restarts
 
     def _batch(self, correction: Correction) -> int:
         if not self._corrections:

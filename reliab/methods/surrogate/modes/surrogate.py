@@ -57,7 +57,7 @@ class ModeSurrogate:
         """What explains a failing probe. A plane does so by itself, since the classifier is not meant for far out."""
         modes = list(self._survey.modes)
         masks = list(self._survey.masks)
-        margin = self._survey.margin
+        margin = self._tuning.margin
         classifier = self.classifier
         rough = [place for place, mode in enumerate(classifier.modes if classifier else ()) if mode.tilt]
 
@@ -130,7 +130,7 @@ class ModeSurrogate:
         u = np.clip(centre + spread * self._rng.standard_normal((_CANDIDATES * count, self._dim)), -furthest, furthest)
         table = classifier.members(u)
         sureness = np.abs(table[:, place]) / classifier.std(u, np.full(len(u), place))
-        of_another = np.delete(table, place, axis=1).min(axis=1, initial=np.inf) < self._survey.margin
+        of_another = np.delete(table, place, axis=1).min(axis=1, initial=np.inf) < tuning.margin
         sureness[of_another] = np.inf
         return np.asarray(u[np.argsort(sureness, kind="stable")[:count]])
 

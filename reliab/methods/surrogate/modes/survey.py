@@ -32,9 +32,7 @@ class Survey:
         suspects: Failing points that have not been traced yet.
         probes: The calls at probes.
         batches: The standard deviation and the size of each batch of random probes, with those that needed no call.
-        margin: The gap within which a mode explains a failure.
         curved: How many traces have found no plane, although g has gradients there.
-        deferred: The rough modes of the first such traces. Another point of the same region may still give its plane.
         masks: Tangent planes at the probes that led back to a known mode. They explain like probes.
     """
 
@@ -51,9 +49,7 @@ class Survey:
         self.probes = Calls(space.dim)
         self.tracing_calls = 0
         self.batches: list[tuple[float, int]] = []
-        self.margin = tuning.first_margin
         self.curved = 0
-        self.deferred: list[Mode] = []
         self.masks: list[Mode] = []
 
     @property
@@ -115,7 +111,7 @@ class Survey:
             u = u[np.argsort(-known.clearance(u), kind="stable")]
             count = self._side_by_side
             modes = yield from self._traced(u[:count], known, expected, pull_in=True)
-            u = u[count:][least_gap(modes, u[count:]) > self.margin]
+            u = u[count:][least_gap(modes, u[count:]) > tuning.margin]
             adding = [mode for mode in modes if self._adds(mode, known, tuning.relevant_share)]
             news += adding
             fruitless += count - len(adding)
@@ -128,7 +124,7 @@ class Survey:
 
     def _adds(self, mode: Mode, known: Known, share: float) -> bool:
         """Whether the mode may add this share to the known pf."""
-        inside = mode.centre - self._tuning.first_margin * mode.normal
+        inside = mode.centre - self._tuning.margin * mode.normal
         is_new = mode.tilt or known.clearance(inside[None])[0] > 0
         return bool(is_new and mode.least_beta < reach(known.beta, share))
 
@@ -151,17 +147,7 @@ class Survey:
         self.suspects = u[count:]
         if len(u) == 0:
             return []
-        modes = yield from self._traced(u[:count], known, [], pull_in=False)
-        if not modes and not self.deferred:  # the planes are less exact than it took them for
-            self.margin *= self._tuning.margin_growth
-        return modes
-
-    def admit_deferred(self, known: Known | None) -> list[Mode]:
-        """The deferred modes that no plane has explained since become rough modes."""
-        modes = [mode for mode in self.deferred if not known or known.clearance(np.array([mode.witness]))[0] >= 1][:1]
-        self.deferred = self.deferred[self.deferred.index(modes[0]) + 1 :] if modes else []
-        self.modes += modes
-        return modes
+        return (yield from self._traced(u[:count], known, [], pull_in=False))
 
     def _traced(self, starts: Array, known: Known | None, expected: list[Mode], pull_in: bool) -> Work[list[Mode]]:
         if self._gradients is None:
@@ -178,9 +164,7 @@ class Survey:
                 _, start = yield from nearest_on_segment(0 * start, start, _unexpected(known), width, _PULL_IN_STEPS)
             following = Trace(start, [*expected, *self.modes], beta, relevant, gradients, width, self._tuning)
             mode = yield from following.run()
-            if mode and following.is_curved and self.curved < self._tuning.deferred_modes and not expected:
-                self.deferred.append(mode)
-            elif mode and (mode.tilt or not is_known(mode, [*expected, *self.modes, *found], self._tuning)):
+            if mode and (mode.tilt or not is_known(mode, [*expected, *self.modes, *found], self._tuning)):
                 found.append(mode)
             elif following.mask:
                 self.masks.append(following.mask)

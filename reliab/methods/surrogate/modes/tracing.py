@@ -29,7 +29,9 @@ _JUMP_BRACKET = 0.1  # where no value shows the edge between the two
 _JUMP = 2  # times the fall that the gradients account for
 _GATE_STEPS = 64  # a gate's error is not learned later, and 0.05 in it is a sixth of its probability
 _CLEAR = 0.1  # of the edge, so that no step of a gradient crosses it
-_GATE_DEPTHS = (0.2, 1.0)  # behind a plane, at which an open gate should give failure
+_MOST_GATES = 4  # of one mode
+_GATE_SLOPE = 0.1  # of the largest; an input with more acts smoothly
+_GATE_DEPTHS = (0.2, 1.0, 2.5)  # behind a plane, at which an open gate should give failure
 _NEAREST_GATE = 0.5  # a nearer switch is no rare state, and the other steps serve
 _FEWEST_TO_SHRINK = 4  # coordinates; in fewer, the classifier soon finds the nearest point
 _FEWEST_FOR_A_MEDIAN = 3  # modes, whose median normal is the part that they share
@@ -187,12 +189,16 @@ class Trace:
             g, gradient = yield from self._gradient(u, guesses)
             if (g <= 0) != on_failing_side or cosine(-gradient, outwards) < tuning.least_descent_cosine:
                 return NoMode.LOST
-            g = yield from self._without_jump(u, g, gradient, bracket)
+            jumps = not _crosses_in(bracket, u, g, gradient)
+            if jumps:
+                bracket = yield from self._narrowed(bracket, _JUMP_BRACKET)
+                g = float(gradient @ (u - bracket.middle))
             self._gradients.usual = int(np.argmax([cosine(guess, gradient) for guess in guesses]))
             planes = self._gradients.tangents(u, g, gradient)
             mode = planes[self._gradients.usual]
             if cosine(mode.centre, u) > tuning.converged_cosine:
-                return mode
+                # The edge of a jump need not be at right angles to the gradient beside it.
+                return replace(mode, tilt=tuning.least_tilt, witness=bracket.failing) if jumps else mode
         return NoMode.LOST
 
     def _bracket(self, mode: Mode) -> Steps[Bracket | None]:
@@ -232,17 +238,10 @@ class Trace:
         self._gradients.usual = best
         return planes[best]
 
-    def _without_jump(self, u: Array, g: float, gradient: Array, bracket: Bracket) -> Steps[float]:
-        """g at u; or, if its plane would miss the bracket, the value that puts the plane through the edge."""
-        zero = length(u) - g / (gradient @ u / length(u))
-        if length(bracket.safe) - _CLEAR < zero < length(bracket.failing) + _CLEAR:
-            return g
-        bracket = yield from self._narrowed(bracket, _JUMP_BRACKET)
-        return float(gradient @ (u - bracket.middle))
-
     def _behind_a_switch(self, plane: Mode) -> Steps[Mode | NoMode]:
-        """The plane, and a gate in those of its idle inputs that it needs in order to fail."""
-        idle = np.abs(plane.normal) < self._tuning.idle_slope
+        """The plane, and a gate in each of its idle inputs that it needs in order to fail."""
+        tuning = self._tuning
+        idle = np.abs(plane.normal) < tuning.idle_slope
         if not idle.any():
             return NoMode.LOST
         trials = np.array([np.where(idle, self._start, plane.centre - depth * plane.normal) for depth in _GATE_DEPTHS])
@@ -250,19 +249,25 @@ class Trace:
         if not failing.any():
             return NoMode.LOST
         u = yield from without_needless(trials[np.argmax(failing)], idle, self._fails)
-        base = np.where(idle, 0, u)
-        closed, opened = yield from nearest_on_segment(base, u, self._fails, self._width, _GATE_STEPS)
-        gate = (closed + opened) / 2 - base
-        if length(gate) < _NEAREST_GATE:
+        needed = np.flatnonzero(idle & (u != 0))
+        if not 1 <= len(needed) <= _MOST_GATES:
             return NoMode.LOST
-        u = opened + _CLEAR * gate / length(gate)
+        gate = np.zeros(len(u))
+        for coordinate in needed:
+            closed = np.where(np.arange(len(u)) == coordinate, 0, u)
+            closed, u = yield from nearest_on_segment(closed, u, self._fails, self._width, _GATE_STEPS)
+            gate[coordinate] = (closed[coordinate] + u[coordinate]) / 2
+            u[coordinate] += _CLEAR * np.sign(u[coordinate])
+
         g, gradient = yield from self._gradient(u, [plane.gradient(u)])
-        is_sharp = gradient.any() and g <= 0 and cosine(-gradient, gate) < self._tuning.least_descent_cosine
-        if not is_sharp:
+        if g > 0:
             return NoMode.LOST
-        if np.count_nonzero(gate) > 1:  # its shape is not known
-            return Mode.rough(u, length(u), self._tuning.least_tilt)
-        plane = Mode.tangent(plane.read, u, g, gradient)
+        # An input may have been idle only because its effect saturates far out.
+        is_smooth = np.abs(gradient) > _GATE_SLOPE * np.abs(gradient).max()
+        gate[is_smooth | (np.abs(gate) < _NEAREST_GATE)] = 0
+        if not (gate.any() and gradient.any()):
+            return NoMode.LOST
+        plane = Mode.tangent(plane.read, u, g, np.where(gate == 0, gradient, 0))
         return replace(plane, gate=gate, centre=plane.centre + gate)
 
     # Without a gradient
@@ -278,11 +283,17 @@ class Trace:
         return np.asarray(failing & u.any(axis=1) & (least_gap([mode for mode in self._known if not mode.tilt], u) > 0))
 
 
+def _crosses_in(bracket: Bracket, u: Array, g: float, gradient: Array) -> bool:
+    """Whether the tangent at u, which lies on the bracket's ray, reaches 0 within the bracket."""
+    zero = length(u) - g / (gradient @ u / length(u))
+    return bool(length(bracket.safe) - _CLEAR < zero < length(bracket.failing) + _CLEAR)
+
+
 def is_known(mode: Mode, known: list[Mode], tuning: Tuning) -> bool:
     """Whether a known mode is about parallel to this one, and no further out."""
     return any(
         not other.tilt
-        and (other.gate is None or (mode.gate is not None and mode.gate @ other.gate > 0))
+        and (other.gate is None or (mode.gate is not None and (np.sign(mode.gate) == np.sign(other.gate)).all()))
         and cosine(mode.centre, other.centre) > tuning.same_mode_cosine
         and mode.beta > other.beta - tuning.same_mode_distance
         for other in known
