@@ -24,11 +24,12 @@ from scipy import stats
 import reliab
 from reliab.methods import Auto
 from reliab.methods.surrogate.tuning import TUNING
+from reliab.numerics.arrays import Array
 
 MOST_CALLS = 10_000
 FIRST_SEED = 2000
 
-# An engineering model with its outputs, or as one g if a star follows; a family with its variables; or an expression.
+# An engineering model with its outputs, or as one g if a star follows; a family with its variables; or one from below.
 SMOOTH = ("raft_settlement", "tapered_mast", "machine_floor", "lined_pipe", "continuous_girder", "lattice_tower")
 HIDDEN = ("column_impact*", "sway_frame*", "continuous_girder*", "decoy 10", "modes 20")
 FEW_MODES = ("balanced_cantilever*", "lattice_tower*", "sway_frame*", "strip_footing*")
@@ -51,14 +52,17 @@ ABLATIONS = (
     Ablation("giving it up at a poor first fit", {"worst_opaque_fit": math.inf}, FEW_MODES),
     Ablation("teaching it what probes find", {"most_taught_modes": 0}, ("balanced_cantilever", "strip_footing")),
     Ablation("the far probes", {"probe_pairs": 0, "quiet_rounds": 0}, HIDDEN),
-    Ablation("the probes of idle inputs", {"idle_share": 0}, HIDDEN),
+    Ablation("the probes of idle inputs", {"idle_share": 0}, ("column_impact*", "two switches")),
     Ablation("the planes of the modes", {"most_for_modes": 0}, ("lattice_tower*", "sway_frame*", "shallow_truss*")),
     Ablation("sparse gradients", {"gradient_tolerance": 0}, MANY_MODES),
     Ablation("confirming a plane by one value", {"confirming_error": 0}, MANY_MODES),
     Ablation("probing until few modes are missing", {"missing_share": 10}, MANY_MODES),
     Ablation("the second round of far probes", {"quiet_rounds": 1}, FEW_MODES),
-    Ablation("gates", {"idle_slope": 0}, ("column_impact*",)),
-    Ablation("the design points", {"most_for_design_points": 0}, CURVED),
+    Ablation("gates", {"idle_slope": 0}, ("column_impact*", "two switches")),
+    Ablation(
+        "the checks far on the safe side", {"band_share": 0, "checks_share": 0}, ("clay_slope*", "strip_footing*")
+    ),
+    Ablation("the design points", {"most_for_design_points": 0}, ("convex 100", "intersection 100")),
     Ablation("the last Gaussian process", {"most_for_a_last_process": 0}, CURVED),
 )
 
@@ -67,8 +71,8 @@ ABLATIONS = (
 def named(name: str) -> reliab.Problem:
     if name.rstrip("*") in MODELS:
         return MODELS[name.rstrip("*")].problem(opaque=name.endswith("*"))
-    if name == "island":
-        return island()
+    if name in OWN:
+        return OWN[name]()
     family, variables = name.rsplit(" ", 1)
     assert family in NAMES
     return problem(family, FIRST_SEED, int(variables))
@@ -79,6 +83,22 @@ def island() -> reliab.Problem:
     inputs = dict.fromkeys(("u1", "u2"), reliab.Normal(mean=0, std=1))
     reference = stats.norm.sf(3.6) + stats.ncx2(2, 2.2**2 + 1.8**2).cdf(0.3**2)
     return reliab.Problem(inputs, "min(3.6 - u2, 2 * (hypot(u1 - 2.2, u2 + 1.8) - 0.3))", reference=reference)
+
+
+def two_switches() -> reliab.Problem:
+    """A column that loses its bracing if a storm and a loose bolt coincide, as one g."""
+
+    def g(fibres: Array, storm: Array, bolt: Array) -> Array:
+        return np.asarray(4.2 - fibres.sum(axis=1) / 4 - 3.5 * (storm > 2) * (bolt > 2))
+
+    standard = reliab.Normal(mean=0, std=1)
+    both = stats.norm.sf(2) ** 2
+    reference = (1 - both) * stats.norm.sf(4.2) + both * stats.norm.sf(0.7)
+    inputs = {"fibres": reliab.Normal(mean=0, std=1, size=16), "storm": standard, "bolt": standard}
+    return reliab.Problem(inputs, g, vectorized=True, reference=reference)
+
+
+OWN = {"island": island, "two switches": two_switches}
 
 
 def measure(name: str, changes: dict[str, Any], runs: int) -> list[Run]:

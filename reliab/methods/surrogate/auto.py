@@ -147,7 +147,11 @@ class _Run:
             yield self._nothing_to_follow
         if tuning.most_for_a_first_process < dim <= tuning.most_for_a_process and not self._many_regions:
             yield self._process_of_g
-        if dim <= tuning.most_for_design_points and self._space.cut_sets and not self._many_regions:
+        if (
+            tuning.fewest_for_design_points <= dim <= tuning.most_for_design_points
+            and self._space.cut_sets
+            and not self._many_regions
+        ):
             yield self._from_design_points
         if tuning.most_for_a_process < dim <= tuning.most_for_a_last_process and not self._many_regions:
             yield self._process_of_g

@@ -59,11 +59,20 @@ class Correction:
         self.base = pool.pf
         self.weighted_std = pool.mass * np.sqrt(self._chance * (1 - self._chance))  # the best q, were it calibrated
         self.q = _selection_probabilities(pool, self.weighted_std)
-        self.expected_cov = math.sqrt(np.sum((self.weighted_std / self.base) ** 2 / self.q))  # of one call
+        self.expected_cov = self._calibrated_cov()  # of one call
         self.pool_cov = math.sqrt(max(np.sum((pool.mass * self._chance / self.base) ** 2) - 1 / len(pool.mass), 0))
         self.unseen = min(unseen + pool.u.shape[1] / _VARIABLES_AN_UNSEEN, _MOST_UNSEEN)
         self._rows = np.empty(0, dtype=int)
         self._fails = np.empty(0, dtype=bool)
+
+    def _calibrated_cov(self) -> float:
+        return math.sqrt(np.sum((self.weighted_std / self.base) ** 2 / self.q))
+
+    def divert(self, share: float, weights: Array) -> None:
+        """Before any call, send this share of the calls to points in proportion to these weights."""
+        self.q = (1 - share) * self.q + share * weights / (weights.sum() + _TINY)
+        self.q /= self.q.sum()
+        self.expected_cov = self._calibrated_cov()
 
     def __len__(self) -> int:
         return len(self._rows)

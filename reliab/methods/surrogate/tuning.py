@@ -102,6 +102,9 @@ class Tuning:
     placing_batch: Size = Size(10, 1 / 3)  # calls between fits; a plane takes about ten such batches
     placing_spread: float = 3.0  # times that std, by which the calls that place it are wider than the inputs
     placing_caution: float = 2.0  # times that std, in judging whether the mode matters
+    band_share: float = 0.3  # of the correction's calls, that check the safe side further out than it doubts
+    band_width: float = 0.4  # as a standard deviation of the planes' error; between like modes the edge bulges so far
+    checks_share: float = 0.3  # of the calls for tracing, that the correction takes at least
     stage_pool_share: float = 0.4  # of the target CoV, for the error of one stage's pool; the stages average it
     surprising_score: float = 3.0  # a call that fails against it may be of a new mode,
     surprising_gap: float = 0.7  # if it also lies so far from every plane
@@ -111,9 +114,10 @@ class Tuning:
     hopeless_call_cov: float = 6.0  # the weights then have so heavy a tail that their mean is not to be trusted
 
     # The design points and the Gaussian process of g
+    fewest_for_design_points: int = 61  # variables; in fewer, the process of g does as well
     most_for_design_points: int = 1000  # variables; each step of the search takes n calls
     most_for_a_first_process: int = 6  # variables, in which it is cheaper than the planes of the modes
-    most_for_a_last_process: int = 60  # in which it follows the design points; in more it takes long, and seldom helps
+    most_for_a_last_process: int = 60  # in which it is the last surrogate; in more it takes long, and seldom helps
     most_regions: int = 4  # of an opaque g; who has found a fifth cannot say that there is no sixth
     doubts_many_regions: bool = True  # and so turns to a method that does not count them
 
@@ -162,6 +166,7 @@ TUNING = Tuning()
 FIRST_REVISION = Tuning(
     most_variables=0,
     most_for_modes=0,
+    fewest_for_design_points=0,
     most_for_a_last_process=150,
     doubts_many_regions=False,
     probe_pairs=0,

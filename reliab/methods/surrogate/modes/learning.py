@@ -46,7 +46,7 @@ class ModeLearning:
         self._tuning = tuning
         self._rng = rng
         self.modes = ModeSurrogate(survey, earlier, width, tuning, rng)
-        self.stages = StagedCorrection(target_cov, self._dim, width, tuning)
+        self.stages = StagedCorrection(target_cov, width, tuning)
         self._calls_before = len(earlier) + survey.calls
         self._allowed_share = tuning.missing_share * min(target_cov, tuning.loosest_checks)
         self._missing_share = math.inf
@@ -75,7 +75,7 @@ class ModeLearning:
                 self._note(found)
             elif not self._is_complete:
                 yield from self._probe()
-            elif not self.stages.meets_target:
+            elif not self.stages.meets_target(self._fewest_checks):
                 yield from self._correct()
             else:
                 return self.estimate()
@@ -171,19 +171,31 @@ class ModeLearning:
 
     # The correction
 
+    @property
+    def _fewest_checks(self) -> int:
+        """Many planes have more ways to be wrong, and beside their cost more checks are cheap."""
+        tuning = self._tuning
+        return max(
+            tuning.fewest_calls(self._target, self._dim), round(tuning.checks_share * self._survey.tracing_calls)
+        )
+
     def _correct(self) -> Work[None]:
         """One more stage, from a classifier that has learned from all before."""
         tuning, calls = self._tuning, self.modes.calls
         classifier = self.modes.fit()
         pools = Pools(self.modes.placed.centres, classifier.score, self._rng, _SURE)
         correction = Correction(pools.with_cov(tuning.stage_pool_share * self._target))
+        # Where the edge of failure bulges beyond the planes, a classifier that is never contradicted stays sure.
+        pool = correction.pool
+        gap = pool.score * np.median(self.modes.placed.stds)
+        correction.divert(tuning.band_share, pool.mass * ndtr(-gap / tuning.band_width) * (pool.score > 1))
         # In few variables a Gaussian process of g follows, which does better than a poor classifier.
         hopeless = tuning.poor_call_cov if self._dim <= tuning.most_for_a_process else tuning.hopeless_call_cov
         if self.stages.all_calls > tuning.fewest_to_judge.at(self._dim) and correction.expected_cov > hopeless:
             raise GiveUp("true calls contradict it")
 
         before = len(calls)
-        yield from self.stages.add(correction, calls, self._rng)
+        yield from self.stages.add(correction, self._fewest_checks, calls, self._rng)
         failing = calls.u[before:][calls.g[before:] <= 0]
         is_far = classifier.members(failing).min(axis=1) > tuning.surprising_gap
         self._survey.suspect(failing[is_far & (classifier.score(failing) > tuning.surprising_score)])

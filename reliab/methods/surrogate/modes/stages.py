@@ -19,7 +19,7 @@ _LEAST_CALL_COV = 0.3  # in a weight, so that an overconfident stage does not ou
 _LEAST_RATIO = 0.01  # of pf to the surrogate's
 _EFFECTIVE_SHARE = 0.7  # of the fewest calls; the planes rest on true calls of their own
 _BATCH_SHARE = 0.7  # of the calls that seem to be missing, since the next fit will need fewer
-_SMALLEST_BATCH = 10
+_SMALLEST_BATCH, _MOST_FIRST = 10, 100
 _LEAST_GROWTH, _MOST_GROWTH = 0.125, 0.5  # of the calls, in a stage; the fits stay few, and none serves too long
 
 
@@ -62,9 +62,8 @@ class Stages:
 class StagedCorrection:
     """This decides how many calls each stage gets, and which stages count."""
 
-    def __init__(self, target_cov: float, dim: int, width: int, tuning: Tuning) -> None:
+    def __init__(self, target_cov: float, width: int, tuning: Tuning) -> None:
         self._target = target_cov
-        self._fewest = tuning.fewest_calls(target_cov, dim)
         self._width = width
         self._tuning = tuning
         self._corrections: list[Correction] = []
@@ -80,20 +79,19 @@ class StagedCorrection:
     def clear(self) -> None:
         self._corrections = []
 
-    @property
-    def meets_target(self) -> bool:
+    def meets_target(self, fewest: int) -> bool:
         if not self._corrections:
             return False
         mean = self.mean()
-        return mean.cautious_cov <= self._target and mean.effective_calls >= _EFFECTIVE_SHARE * self._fewest
+        return mean.cautious_cov <= self._target and mean.effective_calls >= _EFFECTIVE_SHARE * fewest
 
-    def add(self, correction: Correction, caller: Caller, rng: np.random.Generator) -> Work[None]:
+    def add(self, correction: Correction, fewest: int, caller: Caller, rng: np.random.Generator) -> Work[None]:
         """Make the calls of one more stage."""
         # A stage whose surrogate was far off has sampled the wrong places.
         factor = self._tuning.agreeing_factor
         self._corrections = [old for old in self._corrections if 1 / factor < old.base / correction.base < factor]
         try:
-            yield from correction.add(caller, filling(self._batch(correction), self._width), rng)
+            yield from correction.add(caller, filling(self._batch(correction, fewest), self._width), rng)
         except BudgetExhausted as budget:
             yield from correction.add(caller, budget.remaining, rng)
             raise
@@ -102,9 +100,12 @@ class StagedCorrection:
             if len(correction):
                 self._corrections.append(correction)
 
-    def _batch(self, correction: Correction) -> int:
+    def _batch(self, correction: Correction, fewest: int) -> int:
+        first = min(fewest, _MOST_FIRST)
         if not self._corrections:
-            return self._fewest
-        missing = correction.expected_cov**2 * (self._target**-2 - self.mean().cautious_cov ** -2)
-        wanted = min(_BATCH_SHARE * missing, max(_MOST_GROWTH * self.calls, self._fewest))
+            return first
+        mean = self.mean()
+        missing = correction.expected_cov**2 * (self._target**-2 - mean.cautious_cov**-2)
+        missing = max(missing, fewest - mean.effective_calls)
+        wanted = min(_BATCH_SHARE * missing, max(_MOST_GROWTH * self.calls, first))
         return int(max(wanted, _SMALLEST_BATCH, _LEAST_GROWTH * self.calls))
