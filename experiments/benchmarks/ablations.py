@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from comparison import FAR_OFF, Run, cost, coverage, geometric_mean, table, wrong_in_silence
 from engineering import MODELS
-from families import NAMES, problem
+from families import problem
 from scipy import stats
 
 import reliab
@@ -29,7 +29,8 @@ from reliab.numerics.arrays import Array
 MOST_CALLS = 10_000
 FIRST_SEED = 2000
 
-# An engineering model with its outputs, or as one g if a star follows; a family with its variables; or one from below.
+# An engineering model with its outputs, or as one g if a star follows;
+# a family, its variables and which one; or one from below.
 SMOOTH = ("raft_settlement", "tapered_mast", "machine_floor", "lined_pipe", "continuous_girder", "lattice_tower")
 HIDDEN = ("column_impact*", "sway_frame*", "continuous_girder*", "decoy 10", "modes 20")
 FEW_MODES = ("balanced_cantilever*", "lattice_tower*", "sway_frame*", "strip_footing*")
@@ -53,6 +54,7 @@ ABLATIONS = (
     Ablation("teaching it what probes find", {"most_taught_modes": 0}, ("balanced_cantilever", "strip_footing")),
     Ablation("the far probes", {"probe_pairs": 0, "quiet_rounds": 0}, HIDDEN),
     Ablation("the probes of idle inputs", {"idle_share": 0}, ("column_impact*", "two switches")),
+    Ablation("the probes of single inputs", {"single_probes": 0}, ("a step",)),
     Ablation("the planes of the modes", {"most_for_modes": 0}, ("lattice_tower*", "sway_frame*", "shallow_truss*")),
     Ablation("sparse gradients", {"gradient_tolerance": 0}, MANY_MODES),
     Ablation("confirming a plane by one value", {"confirming_error": 0}, MANY_MODES),
@@ -62,7 +64,7 @@ ABLATIONS = (
     Ablation(
         "the checks far on the safe side", {"band_share": 0, "checks_share": 0}, ("clay_slope*", "strip_footing*")
     ),
-    Ablation("the design points", {"most_for_design_points": 0}, ("convex 100", "intersection 100")),
+    Ablation("the design points", {"most_for_design_points": 0}, ("convex 100 1", "convex 100 2", "convex 100 4")),
     Ablation("the last Gaussian process", {"most_for_a_last_process": 0}, CURVED),
 )
 
@@ -73,9 +75,8 @@ def named(name: str) -> reliab.Problem:
         return MODELS[name.rstrip("*")].problem(opaque=name.endswith("*"))
     if name in OWN:
         return OWN[name]()
-    family, variables = name.rsplit(" ", 1)
-    assert family in NAMES
-    return problem(family, FIRST_SEED, int(variables))
+    family, variables, *which = name.split()
+    return problem(family, FIRST_SEED + sum(map(int, which)), int(variables))
 
 
 def island() -> reliab.Problem:
@@ -98,7 +99,20 @@ def two_switches() -> reliab.Problem:
     return reliab.Problem(inputs, g, vectorized=True, reference=reference)
 
 
-OWN = {"island": island, "two switches": two_switches}
+def step() -> reliab.Problem:
+    """A frame whose load steps up once the wind has torn off its doors, as one g."""
+
+    def g(fibres: Array, wind: Array) -> Array:
+        return np.asarray(4.3 - 0.15 * fibres.sum(axis=1) - 0.4 * wind - 2 * (wind > 3))
+
+    wind = np.linspace(-9, 9, 18_001)[1::2]
+    chances = stats.norm.sf((4.3 - 0.4 * wind - 2 * (wind > 3)) / 0.9)
+    reference = float(np.average(chances, weights=stats.norm.pdf(wind)))
+    inputs = {"fibres": reliab.Normal(mean=0, std=1, size=36), "wind": reliab.Normal(mean=0, std=1)}
+    return reliab.Problem(inputs, g, vectorized=True, reference=reference)
+
+
+OWN = {"island": island, "a step": step, "two switches": two_switches}
 
 
 def measure(name: str, changes: dict[str, Any], runs: int) -> list[Run]:

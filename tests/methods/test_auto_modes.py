@@ -47,6 +47,28 @@ def test_many_minor_modes_beside_a_main_one():
     assert_right(Problem(inputs, g, vectorized=True, reference=Q(3.4) + 40 * Q(4.4)), 3000, runs=2)
 
 
+@pytest.mark.parametrize("switches", [1, 2])
+def test_a_fixed_load_behind_switches(switches):
+    threshold = 3 / switches + 0.3
+
+    def g(fibres, events):
+        return 4.3 - fibres.sum(axis=1) / 3 - 3.5 * (events.reshape(len(fibres), -1) > threshold).all(axis=1)
+
+    inputs = {"fibres": Normal(mean=0, std=1, size=9), "events": Normal(mean=0, std=1, size=switches)}
+    acts = Q(threshold) ** switches
+    assert_right(Problem(inputs, g, vectorized=True, reference=(1 - acts) * Q(4.3) + acts * Q(0.8)), 500)
+
+
+def test_a_load_that_steps_up_beyond_a_threshold():
+    def g(fibres, wind):
+        return 4.3 - 0.3 * fibres.sum(axis=1) - 0.436 * wind - 2 * (wind > 3)
+
+    reference = expectation(lambda v: Q((4.3 - 0.436 * v - 2 * (v > 3)) / 0.9))
+    inputs = {"fibres": Normal(mean=0, std=1, size=9), "wind": STANDARD}
+    estimates = repeat(Problem(inputs, g, vectorized=True, reference=reference), "auto", 3, max_calls=2500)
+    assert coverage(estimates, reference) >= 2 / 3 and all(e.status != "ok" or e.pf > reference / 2 for e in estimates)
+
+
 def test_a_search_that_the_budget_cuts_short_claims_no_upper_bound():
     estimate = reliab.estimate(years(25), max_calls=200)
     assert estimate.status == "budget_exhausted" and estimate.interval[1] == 1

@@ -22,7 +22,6 @@ from reliab.methods.surrogate.kriging.design_point_surrogate import DesignPointS
 from reliab.methods.surrogate.kriging.global_kriging import GlobalKriging
 from reliab.methods.surrogate.kriging.surrogate_of_g import SurrogateOfG
 from reliab.methods.surrogate.modes.learning import ModeLearning
-from reliab.methods.surrogate.modes.probes import Known, slopes_at
 from reliab.methods.surrogate.outputs.learning import OutputLearning
 from reliab.methods.surrogate.regions import regions
 from reliab.methods.surrogate.tuning import FIRST_REVISION, TUNING, Tuning
@@ -229,8 +228,8 @@ class _Run:
         self._checks.recall_failures(surrogate.score, estimate.pf)
         if self._tuning.probe_pairs and self._space.dim > self._tuning.most_for_a_process:
             middles, _ = regions(estimate.details[FAILING], surrogate.score, self._tuning.kriging)
-            slopes = slopes_at(lambda u: surrogate.score(u)[:, None], middles[0])
-            lacking = yield from self._checks.probe(Known(surrogate.score, middles, slopes, estimate.pf))
+            score = surrogate.score
+            lacking = yield from self._checks.probe(score, lambda u: score(u)[:, None], middles, estimate.pf)
             if lacking:
                 self._many_regions = len(lacking) > 1
                 self._reject_as_lacking(estimate)

@@ -10,11 +10,13 @@ from reliab.methods.surrogate.calls import Calls, filling
 from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import SURE, GiveUp, Work
 from reliab.methods.surrogate.modes.planes import Mode
-from reliab.methods.surrogate.modes.probes import Known
+from reliab.methods.surrogate.modes.probes import Known, slopes_at
 from reliab.methods.surrogate.modes.survey import Survey
 from reliab.methods.surrogate.tuning import Tuning
 from reliab.numerics.arrays import Array, length
 from reliab.numerics.weights import normalised
+
+Predict = Callable[[Array], Array]
 
 _SMALLEST_BATCH = 10
 _SETTLED_CHECKS = 200  # among so many, no one call should still move pf much
@@ -46,15 +48,17 @@ class Checks:
 
     # Hidden regions
 
-    def probe(self, known: Known) -> Work[list[Mode]]:
+    def probe(self, score: Predict, members: Predict, design_points: Array, pf: float) -> Work[list[Mode]]:
         """One round of far probes. It gives the relevant modes that the surrogate lacks."""
+        slopes = slopes_at(members, design_points[0])
+        known = Known(lambda u: score(u) / self.tuning.probe_score, design_points, slopes, pf)
         expected = [Mode.through(point) for point in known.design_points]
         modes = yield from self.survey.probe_far(known, self.read, expected)
         self.witnesses += [mode.centre if mode.witness is None else mode.witness for mode in modes]
         self.has_found_region |= bool(modes)
         return modes
 
-    def recall_failures(self, score: Callable[[Array], Array], pf: float) -> None:
+    def recall_failures(self, score: Predict, pf: float) -> None:
         """An earlier call that failed within beta, where a later surrogate is sure of safety, is a witness."""
         failing = self.calls.u[self.calls.g <= 0]
         near = failing[ndtr(-np.linalg.norm(failing, axis=1)) > pf]

@@ -51,9 +51,12 @@ class Tuning:
     # Far probes
     probe_pairs: int = 12  # and up to twice that in many variables; each passes a plane at beta with a chance of 0.25
     probe_std: float = 1.1  # of each coordinate of a probe, over beta
+    probe_score: float = 2.0  # that a probe must have; with less, many fail by the surrogate's own admitted error
     idle_pairs: int = 8  # for the inputs that do nothing near the known regions; they open two switches four times
     idle_share: float = 0.02  # of alpha^2, that the idle inputs have together; their slopes are never quite 0
     idle_base: float = 0.7  # of the way to failure, where a moderate effect is enough to show
+    single_probes: int = 4  # for the main inputs, one at a time; a step in one of them would hide from the others
+    single_gap: float = 1.3  # short of the main plane; a smaller step lies within the pool's reach
     negligible_share: float = 0.02  # of pf, that lies beyond the furthest value of any one input
     most_followed: int = 2  # failing probes that lead to nothing relevant, each at the cost of a gradient
     witness_share: float = 0.03  # of pf, that a mode must hold to reject a surrogate which lacks it
@@ -73,7 +76,7 @@ class Tuning:
     far_mode_margin: float = 0.4  # by which a first plane may overstate the distance of its mode
     ray_margin: float = 1.0  # beyond the relevant distance, to which a ray is followed
     explained_gap: float = 1.0  # no plane is wrong by more, unless it is of another mode
-    idle_slope: float = 0.02  # in a unit gradient; an input with less may be a switch
+    idle_slope: float = 0.05  # in a unit gradient; an input with less may be a switch
     least_tilt: float = 0.5  # of a rough mode, whose shape is not known even where its distance is
 
     # The search for modes

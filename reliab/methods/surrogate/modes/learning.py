@@ -84,10 +84,11 @@ class ModeLearning:
         """The best so far."""
         if self.stages.calls and self._is_complete:
             return self.stages.mean().estimate(self._missing_share)
-        if not self._survey.modes:
+        betas = np.array([mode.beta for mode in self._survey.modes if not mode.tilt])
+        if len(betas) == 0:
             return Estimate(interval=(0.0, 1.0))
         warning = "pf is a first-order figure for the modes that were found, and there may be more."
-        return Estimate(self.modes.known().pf, math.inf, (0.0, 1.0)).with_warning(warning)
+        return Estimate(min(float(ndtr(-betas).sum()), 1.0), math.inf, (0.0, 1.0)).with_warning(warning)
 
     def regions(self, failing: Failing, most: int) -> tuple[Array, Array]:
         """The middles and the shares of pf of the largest modes."""

@@ -19,6 +19,7 @@ _SIDESTEPS = 3  # away from the main region, before that
 _MOST_RETREATS = 12
 _LEAST_PROBED_BETA = 2.0
 _BEYOND_MIRROR = 0.3  # past the mirror image of the design point, so that a like region there fails for certain
+_LEAST_ALPHA, _MOST_ALPHA = 0.1, 0.75  # of an input that is neither idle, nor so strong that the pool goes far in it
 _LIMIT_SPREAD = 0.3
 
 
@@ -68,11 +69,11 @@ class FarProbes:
         self._rng = rng
 
     def drawn(self, width: int) -> Array:
-        idle = self._idle()
+        aimed = np.vstack([self._idle(), self._single()])
         pairs = min(self._tuning.probe_pairs + len(self._read) // 8, 2 * self._tuning.probe_pairs)
-        count = filling(len(idle) + 2 + 2 * pairs, width)
-        wide = self._wide((count - len(idle) - 1) // 2)
-        return self._retreated(np.vstack([idle, wide])[:count])
+        count = filling(len(aimed) + 2 + 2 * pairs, width)
+        wide = self._wide((count - len(aimed) - 1) // 2)
+        return self._retreated(np.vstack([aimed, wide])[:count])
 
     def _idle(self) -> Array:
         """Points on the way to failure, with every input that does nothing there at one of its far ends."""
@@ -91,6 +92,18 @@ class FarProbes:
         probes = np.tile(self._tuning.idle_base * self._main, (len(signs), 1))
         probes[:, idle] = self._furthest * signs
         return probes
+
+    def _single(self) -> Array:
+        """Points a little short of failure, each with one main input at its far end, beyond any threshold."""
+        main = self._main
+        alpha = main / (length(main) + 1e-300)
+        largest = self._read[np.argsort(-np.abs(alpha[self._read]), kind="stable")[: self._tuning.single_probes]]
+        largest = largest[(np.abs(alpha[largest]) > _LEAST_ALPHA) & (np.abs(alpha[largest]) < _MOST_ALPHA)]
+        axes = np.eye(len(main))[largest]
+        far = self._furthest * np.sign(alpha) * axes
+        others = alpha * (1 - axes)
+        steps = (length(main) - self._tuning.single_gap - far @ alpha) / np.vecdot(others, others)
+        return np.asarray(far + steps[:, None] * others)
 
     def _wide(self, pairs: int) -> Array:
         """The mirror image of the main region, and magnified points at right angles to it."""

@@ -4,7 +4,7 @@ The steps are those of HL-RF, but each ends on the edge of failure, as the signs
 there, and a mode that another hides on its safe side is still seen. These are tried in turn:
 
 1. Gradients on the failing side.
-2. A switch, among the inputs that the gradient shows to be idle.
+2. A switch, among the inputs that the gradient shows to be idle; or a step at a threshold of one that is not.
 3. Gradients on the safe side, as before a collapse.
 4. No gradient. The mode is then rough, and the classifier has to find its plane.
 """
@@ -27,6 +27,7 @@ _RAY_OFFSETS = np.array([0.2, -0.2, 0.6, -0.6, 1.2, -1.2, 2.0, -2.0, 3.0, -3.0, 
 _BRACKET = 0.4
 _JUMP_BRACKET = 0.1  # where no value shows the edge between the two
 _JUMP = 2  # times the fall that the gradients account for
+_LEAST_STEP = 0.5  # as a distance, within such a bracket; a slope accounts for a fifth of it
 _GATE_STEPS = 64  # a gate's error is not learned later, and 0.05 in it is a sixth of its probability
 _CLEAR = 0.1  # of the edge, so that no step of a gradient crosses it
 _MOST_GATES = 4  # of one mode
@@ -106,7 +107,8 @@ class Trace:
         self._gradients = gradients
         self._width = width
         self._tuning = tuning
-        self._latest_values: dict[bytes, float] = {}
+        self._called = np.empty((0, len(start)))
+        self._values = np.empty(0)
         self.mask: Mode | None = None  # the tangent at the start, if that has led anywhere
         self.is_curved = False  # g has gradients on both sides of the edge, and no plane fits
 
@@ -118,32 +120,52 @@ class Trace:
         g, gradient = yield from self._gradient(start, guesses)
         if g > 0:  # a model with noise need not repeat
             return None
-        if gradient.any():
-            # It goes through the start, since the value there may hold a jump.
-            self.mask = Mode.tangent(self._gradients.readers[self._gradients.usual], start, 0, gradient)
-            if nearest and nearest[0].is_plain and cosine(guesses[0], gradient) > self._tuning.same_mode_cosine:
-                return None
-            planes = self._gradients.tangents(start, g, gradient)
-            found = yield from self._descended(planes, on_failing_side=True)
-            if found is NoMode.LOST:
-                found = yield from self._behind_a_switch(planes[self._gradients.usual])
-            if found is not NoMode.LOST:
-                return found if isinstance(found, Mode) else None
-            self.mask = None
+        self._keep(start, g)
+        if not gradient.any():
+            return (yield from self._from_safe_side(gradient))
 
-        edge = yield from self._narrowed(Bracket(0 * start, start), _BRACKET)
+        # It goes through the start, since the value there may hold a jump.
+        self.mask = Mode.tangent(self._gradients.readers[self._gradients.usual], start, 0, gradient)
+        planes = self._gradients.tangents(start, g, gradient)
+        found: Mode | NoMode = NoMode.KNOWN
+        if not (nearest and nearest[0].is_plain and cosine(guesses[0], gradient) > self._tuning.same_mode_cosine):
+            found = yield from self._descended(planes, on_failing_side=True)
+        if found is not NoMode.LOST and self._explains(found, start):
+            return _new(found)
+
+        # A load that only acts beyond a threshold has the gradient of the mode that it adds to.
+        plane = planes[self._gradients.usual]
+        gated = yield from self._behind_a_switch(plane)
+        if gated is not NoMode.LOST:
+            return _new(gated)
+        step = yield from self._step_towards(plane)
+        if step:
+            gated = yield from self._behind_a_step(step, plane)
+            if gated is not NoMode.LOST:
+                return _new(gated)
+        elif found is not NoMode.LOST:
+            return _new(found)  # it only bends so far out
+        self.mask = None
+        return (yield from self._from_safe_side(gradient))
+
+    def _from_safe_side(self, failing_gradient: Array) -> Steps[Mode | None]:
+        edge = yield from self._narrowed(Bracket(0 * self._start, self._start), _BRACKET)
         if not edge.safe.any():
             return None
-        _, safe_gradient = yield from self._gradient(edge.safe * (1 - _CLEAR / length(edge.safe)), [])
-        if safe_gradient.any():
-            planes = self._gradients.tangents(edge.middle, 0, safe_gradient)
+        _, gradient = yield from self._gradient(edge.safe * (1 - _CLEAR / length(edge.safe)), [])
+        if gradient.any():
+            planes = self._gradients.tangents(edge.middle, 0, gradient)
             found = yield from self._descended(planes, on_failing_side=False)
             # What g shows on the safe side may be another mode altogether.
-            explaining = [found] if isinstance(found, Mode) else self._known
-            if least_gap(explaining, edge.middle[None])[0] < self._tuning.explained_gap:
-                return found if isinstance(found, Mode) else None
-            self.is_curved = found is NoMode.LOST and self._is_continuous(edge, gradient, safe_gradient)
+            if self._explains(found, edge.middle):
+                return _new(found)
+            self.is_curved = found is NoMode.LOST and self._is_continuous(edge, failing_gradient, gradient)
         return (yield from self._rough(edge.failing))
+
+    def _explains(self, found: Mode | NoMode, u: Array) -> bool:
+        """Whether this failing point is near the mode that was found, or else near a known one."""
+        modes = [found] if isinstance(found, Mode) else self._known
+        return bool(least_gap(modes, u[None])[0] < self._tuning.explained_gap)
 
     def _gradient(self, u: Array, guesses: list[Array]) -> Steps[tuple[float, Array]]:
         normals = [mode.normal for mode in self._known]
@@ -153,12 +175,21 @@ class Trace:
 
     def _fails(self, u: Array) -> Steps[Array]:
         g = yield u
-        self._latest_values.update(zip((point.tobytes() for point in u), g, strict=True))
+        self._keep(u, g)
         return np.asarray(g <= 0)
+
+    def _keep(self, u: Array, g: Array | float) -> None:
+        self._called = np.vstack([self._called, u])
+        self._values = np.append(self._values, g)
+
+    def _value_at(self, u: Array) -> float:
+        """g at a point that has been called, and otherwise NaN."""
+        same = np.flatnonzero(np.isclose(self._called, u, rtol=0, atol=1e-9).all(axis=1))
+        return float(self._values[same[0]]) if len(same) else math.nan
 
     def _is_continuous(self, edge: Bracket, *gradients: Array) -> bool:
         """Whether the gradients on the two sides of the edge account for the fall of g across it."""
-        safe, failing = (self._latest_values.get(u.tobytes(), math.nan) for u in (edge.safe, edge.failing))
+        safe, failing = (self._value_at(u) for u in (edge.safe, edge.failing))
         steepest = max(abs(gradient @ (edge.failing - edge.safe)) for gradient in gradients)
         has_both = all(gradient.any() for gradient in gradients)
         return has_both and not safe - failing > _JUMP * steepest
@@ -228,7 +259,7 @@ class Trace:
     def _confirmed(self, planes: list[Mode], bracket: Bracket) -> Mode | None:
         """The plane that has foretold g in the bracket from afar, if any. It needs no second gradient."""
         tuning = self._tuning
-        g = self._latest_values.get(bracket.failing.tobytes(), math.inf)
+        g = self._value_at(bracket.failing)
         at_safe, at_failing = gaps(planes, np.array([bracket.safe, bracket.failing]))
         errors = np.abs(at_failing - [g / plane.steepness for plane in planes])
         best = int(np.argmin(errors))
@@ -270,6 +301,37 @@ class Trace:
         plane = Mode.tangent(plane.read, u, g, np.where(gate == 0, gradient, 0))
         return replace(plane, gate=gate, centre=plane.centre + gate)
 
+    def _step_towards(self, plane: Mode) -> Steps[Bracket | None]:
+        """Where g jumps back to safety, on the way from the start to the plane's design point. None if it does not."""
+        inside = plane.centre - _BRACKET * plane.normal
+        (fails,) = yield from self._fails(inside[None])
+        if fails:
+            return None
+        edge = yield from self._narrowed(Bracket(inside, self._start), _JUMP_BRACKET)
+        fall = self._value_at(edge.safe) - self._value_at(edge.failing)
+        return edge if fall > _LEAST_STEP * plane.steepness else None
+
+    def _behind_a_step(self, edge: Bracket, plane: Mode) -> Steps[Mode | NoMode]:
+        """The plane, and a gate in the one input at whose threshold g jumps, although it has a slope as well."""
+        suspects = np.arange(len(edge.safe))
+        while len(suspects) > 1:
+            first, second = np.array_split(suspects, 2)
+            trial = edge.failing.copy()
+            trial[first] = edge.safe[first]
+            (still_fails,) = yield from self._fails(trial[None])
+            suspects = second if still_fails else first
+        gate = np.where(np.arange(len(edge.safe)) == suspects[0], edge.middle, 0)
+        others = np.where(gate == 0, plane.normal, 0)
+        if length(gate) < _NEAREST_GATE or not others.any():
+            return NoMode.LOST
+        # The nearest point of the plane at the threshold, which must fail on one side of it and not on the other
+        depth = max(least_gap([plane], gate[None])[0], 0)
+        corner = gate - depth * others / (others @ others)
+        inside = corner - _BRACKET * others / length(others)
+        across = _CLEAR * gate / length(gate)
+        opened, closed = yield from self._fails(np.array([inside + across, inside - across]))
+        return replace(plane, gate=gate, centre=corner) if opened and not closed else NoMode.LOST
+
     # Without a gradient
 
     def _rough(self, u: Array) -> Steps[Mode]:
@@ -281,6 +343,10 @@ class Trace:
     def _fails_unexpectedly(self, u: Array) -> Steps[Array]:
         failing = yield from self._fails(u)
         return np.asarray(failing & u.any(axis=1) & (least_gap([mode for mode in self._known if not mode.tilt], u) > 0))
+
+
+def _new(found: Mode | NoMode) -> Mode | None:
+    return found if isinstance(found, Mode) else None
 
 
 def _crosses_in(bracket: Bracket, u: Array, g: float, gradient: Array) -> bool:

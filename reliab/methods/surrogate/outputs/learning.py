@@ -11,7 +11,6 @@ from reliab.methods.surrogate.checks import Checks
 from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import GiveUp, Work
 from reliab.methods.surrogate.modes.planes import Mode
-from reliab.methods.surrogate.modes.probes import Known, slopes_at
 from reliab.methods.surrogate.outputs.anchors import anchors_of, unsure_elsewhere, unusual_states
 from reliab.methods.surrogate.outputs.chosen import ChosenMembers, nearest_members
 from reliab.methods.surrogate.outputs.dips import untried_dips
@@ -93,8 +92,7 @@ class OutputLearning:
                 continue
 
             if self._tuning.probe_pairs and not self._is_probed:
-                known = Known(surrogate.score, centres, slopes_at(surrogate.members, centres[0]), pools.pilot.pf)
-                modes = yield from checks.probe(known)
+                modes = yield from checks.probe(surrogate.score, surrogate.members, centres, pools.pilot.pf)
                 if modes:
                     yield from self._learn_modes(modes)
                     continue
