@@ -51,7 +51,7 @@ class Tuning:
     # Far probes
     probe_pairs: int = 12  # and up to twice that in many variables; each passes a plane at beta with a chance of 0.25
     probe_std: float = 1.1  # of each coordinate of a probe, over beta
-    probe_score: float = 2.0  # that a probe must have; with less, many fail by the surrogate's own admitted error
+    probe_score: float = 2.5  # that a probe must have; with less, many fail by the surrogate's own admitted error
     idle_pairs: int = 8  # for the inputs that do nothing near the known regions; they open two switches four times
     idle_share: float = 0.02  # of alpha^2, that the idle inputs have together; their slopes are never quite 0
     idle_base: float = 0.7  # of the way to failure, where a moderate effect is enough to show
