@@ -86,7 +86,7 @@ class _Run:
     """This is the state of one run of `auto`."""
 
     def __init__(self, settings: Auto, space: Space, rng: np.random.Generator) -> None:
-        self._target = settings.target_cov
+        self._target = min(settings.target_cov, settings.tuning.loosest_target)  # of the surrogates
         self._width = settings.width
         self._tuning = settings.tuning
         self._space = space
@@ -115,7 +115,9 @@ class _Run:
 
     def _estimate(self) -> Asking:
         if "rice" in self._space.quantities:
-            return (yield from self._fallback.by(CEIS(target_cov=self._target), "as this is a first passage"))
+            return (
+                yield from self._fallback.by(CEIS(target_cov=self._fallback.target_cov), "as this is a first passage")
+            )
         for strategy in self._strategies():
             estimate = yield from strategy()
             if estimate is None:
@@ -226,7 +228,7 @@ class _Run:
             return None
         self._note_success(surrogate.name, surrogate.calls, len(loop.correction or ()))
         self._checks.recall_failures(surrogate.score, estimate.pf)
-        if self._tuning.probe_pairs and self._space.dim > self._tuning.most_for_a_process:
+        if self._tuning.probe_pairs and self._space.dim > self._tuning.most_for_a_first_process:
             middles, _ = regions(estimate.details[FAILING], surrogate.score, self._tuning.kriging)
             score = surrogate.score
             lacking = yield from self._checks.probe(score, lambda u: score(u)[:, None], middles, estimate.pf)

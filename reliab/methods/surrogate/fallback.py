@@ -58,7 +58,9 @@ class Fallback:
                 return self.compared(estimate)
         subset = Subset()
         chains: list[Method] = [subset] if self.space.noisy else [subset, SDIS()]
-        if not is_complete(estimate) or (self.space.dim <= _MOST_DIRECTIONAL and not many_regions):
+        lacks_a_region = not is_complete(estimate)
+        has_few_variables = self.space.dim <= _MOST_DIRECTIONAL
+        if (lacks_a_region and has_few_variables) if many_regions else (lacks_a_region or has_few_variables):
             chains.reverse()  # SDIS does not follow the slope of g, and so finds what that leads away from
         for method in chains:
             self.rejected.append(estimate)

@@ -37,6 +37,7 @@ class Tuning:
 
     # The correction
     fewest_checks: float = 2.4  # over the target CoV: with no error among them, the interval is about the target's
+    loosest_target: float = 0.15  # with a looser one, a surrogate that lacks a mode could pass its correction
     loosest_checks: float = 0.1  # a looser target CoV saves none of the calls that guard against a wrong answer
     most_checks: int = 300  # of those, so that they are affordable at any target
     checks_per_variable: float = 0.25  # since there are more places for the surrogate to be wrong in
@@ -113,7 +114,8 @@ class Tuning:
     surprising_gap: float = 0.7  # if it also lies so far from every plane
     agreeing_factor: float = 2.0  # within which a stage's surrogate must agree with the latest, for the stage to count
     fewest_to_judge: Size = Size(80, 5)  # calls of the correction before it may be given up; they may mend n slopes
-    poor_call_cov: float = 2.5  # above it the classifier is no better than none
+    poor_call_cov: float = 2.5  # above it the classifier is no better than none, and gives way to a process of g
+    most_modes_for_a_process: int = 2  # unless there are more modes, of which that would lose some
     hopeless_call_cov: float = 6.0  # the weights then have so heavy a tail that their mean is not to be trusted
 
     # The design points and the Gaussian process of g
@@ -169,6 +171,7 @@ TUNING = Tuning()
 FIRST_REVISION = Tuning(
     most_variables=0,
     most_for_modes=0,
+    loosest_target=1,
     fewest_for_design_points=0,
     most_for_a_last_process=150,
     doubts_many_regions=False,

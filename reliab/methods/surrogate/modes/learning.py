@@ -191,7 +191,8 @@ class ModeLearning:
         gap = pool.score * np.median(self.modes.placed.stds)
         correction.divert(tuning.band_share, pool.mass * ndtr(-gap / tuning.band_width) * (pool.score > 1))
         # In few variables a Gaussian process of g follows, which does better than a poor classifier.
-        hopeless = tuning.poor_call_cov if self._dim <= tuning.most_for_a_process else tuning.hopeless_call_cov
+        has_rival = self._dim <= tuning.most_for_a_process and len(classifier.modes) <= tuning.most_modes_for_a_process
+        hopeless = tuning.poor_call_cov if has_rival else tuning.hopeless_call_cov
         if self.stages.all_calls > tuning.fewest_to_judge.at(self._dim) and correction.expected_cov > hopeless:
             raise GiveUp("true calls contradict it")
 
