@@ -9,11 +9,12 @@ from reliab.methods.surrogate.correction import Correction
 from reliab.methods.surrogate.guide import Pool
 from reliab.methods.surrogate.modes.classifier import Classifier
 from reliab.methods.surrogate.modes.completeness import completeness
+from reliab.methods.surrogate.modes.explorer import Explorer, Gradients
 from reliab.methods.surrogate.modes.gradients import gradient_at, step_at
 from reliab.methods.surrogate.modes.planes import Mode, cosine, gaps
 from reliab.methods.surrogate.modes.probes import within
 from reliab.methods.surrogate.modes.stages import Stages
-from reliab.methods.surrogate.modes.tracing import Gradients, Trace
+from reliab.methods.surrogate.modes.tracing import Trace
 from reliab.methods.surrogate.outputs.chosen import nearest_members
 from reliab.methods.surrogate.tuning import TUNING
 from reliab.numerics.propagation import propagate
@@ -79,7 +80,7 @@ def test_a_plane_in_the_right_scale_finds_the_design_point_from_afar():
 
 def traced(g, start, known=()):
     gradients = Gradients([lambda u: u], np.random.default_rng(0))
-    return driven(Trace(start, list(known), 3.5, 5.0, gradients, 1, TUNING).run(), g)[0]
+    return driven(Trace(Explorer(start, list(known), gradients, 1, TUNING), 3.5, 5.0).run(), g)[0]
 
 
 ALPHA = np.r_[unit(np.arange(1.0, 10)), 0]
@@ -93,13 +94,20 @@ START = 4.5 * ALPHA + np.r_[2, -3, 1, 0, 2, -2, 1, -1, 0.8, -3.6]
 )
 def test_a_trace_ends_at_the_design_point(response):
     mode = traced(lambda u: response(3.5 - u @ ALPHA), START)
-    assert mode.is_plain and mode.centre == pytest.approx(3.5 * ALPHA, abs=0.1)
+    assert mode.gate is None and mode.centre == pytest.approx(3.5 * ALPHA, abs=0.1)
 
 
 def test_a_trace_finds_a_switch():
     mode = traced(lambda u: 6 - u @ ALPHA - 5 * (u[:, -1] < -3), START)
     assert mode.gate == pytest.approx(np.r_[np.zeros(9), -3], abs=0.06)
     assert mode.centre == pytest.approx(ALPHA + mode.gate, abs=0.05)
+
+
+def test_a_trace_finds_a_step_in_an_input_that_has_a_slope_too():
+    known = [Mode.through(4.5 * ALPHA)]
+    mode = traced(lambda u: 4.5 - u @ ALPHA - 2.5 * (u[:, 8] > 3), 1.5 * ALPHA + 3 * np.eye(10)[8], known)
+    assert mode.gate == pytest.approx(3 * np.eye(10)[8], abs=0.06)
+    assert mode.centre @ ALPHA == pytest.approx(2, abs=0.05)
 
 
 def test_a_trace_knows_a_known_mode():

@@ -8,9 +8,11 @@ import numpy as np
 from reliab.methods.base import Space
 from reliab.methods.surrogate.calls import Calls, filling
 from reliab.methods.surrogate.guide import Work
+from reliab.methods.surrogate.modes.descent import is_known
+from reliab.methods.surrogate.modes.explorer import Explorer, Gradients
 from reliab.methods.surrogate.modes.planes import Mode, least_gap, readers_of
 from reliab.methods.surrogate.modes.probes import FarProbes, Known, within
-from reliab.methods.surrogate.modes.tracing import Gradients, Trace, is_known
+from reliab.methods.surrogate.modes.tracing import Trace
 from reliab.methods.surrogate.shrinking import nearest_on_segment
 from reliab.methods.surrogate.tuning import Tuning
 from reliab.numerics.arrays import Array
@@ -162,7 +164,7 @@ class Survey:
             # On a wide cluster, pulling in is not worth a round.
             if pull_in and known and width <= len(start):
                 _, start = yield from nearest_on_segment(0 * start, start, _unexpected(known), width, _PULL_IN_STEPS)
-            following = Trace(start, [*expected, *self.modes], beta, relevant, gradients, width, self._tuning)
+            following = Trace(Explorer(start, [*expected, *self.modes], gradients, width, self._tuning), beta, relevant)
             mode = yield from following.run()
             if mode and (mode.tilt or not is_known(mode, [*expected, *self.modes, *found], self._tuning)):
                 found.append(mode)
