@@ -20,6 +20,15 @@ def numbers_in(text: str) -> list[str]:
     return [found.group() for found in _ALONE.finditer(text)]
 
 
+def is_number(text: str) -> bool:
+    """Whether the whole of `text` is a number in digits, blanks apart."""
+    found = _NUMBER.fullmatch(text.strip())
+    if not found:
+        return False
+    mantissa, _, bare = found.groups()
+    return not bare or "." in mantissa  # 1.5-100 has an exponent, and 15-100 is no number
+
+
 def write_number(value: float, width: int) -> str:
     """As many digits as fit `width` characters. There is always a point, without which Fortran rescales."""
     if not math.isfinite(value):
@@ -44,10 +53,9 @@ def read_number(text: str) -> float:
     """The whole of `text` as a number, or a ValueError. Infinity is a number, and NaN is not."""
     text = text.strip()
     found = _NUMBER.fullmatch(text)
-    if found:
+    if found and is_number(text):
         mantissa, lettered, bare = found.groups()
-        if not bare or "." in mantissa:  # 1.5-100 has an exponent, and 15-100 is no number
-            return float(f"{mantissa}e{lettered or bare or 0}")
+        return float(f"{mantissa}e{lettered or bare or 0}")
     if re.fullmatch(r"[-+]?inf(inity)?", text, re.IGNORECASE):
         return float(text)
     raise ValueError(f"{text[:_LONGEST_NUMBER]!r} is not a number")

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, meta
+from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, meta, pass_context
+from jinja2.filters import do_float, do_int
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from reliab.errors import BadReturn, InputError, unknown
 from reliab.problem.model.calls import CallError
-from reliab.solvers.numbers import numbers_in, write_number
+from reliab.solvers.joining import Field, Joined, Number, Real, join
+from reliab.solvers.numbers import is_number, numbers_in, read_number, write_number
 
 _MATH = {name: getattr(math, name) for name in "pi sqrt exp log sin cos tan atan2 floor ceil".split()}  # noqa: SIM905
 
@@ -48,13 +50,17 @@ class Template:
             keep_trailing_newline=True,
             trim_blocks=True,
             lstrip_blocks=True,
-            finalize=self._show,
+            # Asking for the context keeps Jinja from merging a constant with the text around it.
+            finalize=pass_context(lambda _, value: self._show(value)),
             # Decks use {# and #} for their own ends, and would silently lose what lies between.
             comment_start_string="{##",
             comment_end_string="##}",
         )
         environment.filters["field"] = _field
-        environment.filters["join"] = lambda values, between="": between.join(map(self._show, values))
+        environment.filters["float"] = _float
+        environment.filters["int"] = _int
+        environment.filters["join"] = self._listed
+        environment.concat = partial(join, width=self._width)  # type: ignore[assignment]
         return environment
 
     @cached_property
@@ -65,26 +71,35 @@ class Template:
         # A compiled template cannot be pickled, so each worker compiles its own.
         return {key: value for key, value in vars(self).items() if key != "_compiled"}
 
+    def _listed(self, values: Iterable[Any], between: str = "") -> str:
+        pieces = [piece for value in values for piece in (between, self._show(value))]
+        return join(pieces[1:], self._width)
+
     def _show(self, value: Any) -> str:
         if isinstance(value, list | tuple | np.ndarray):
-            return " ".join(map(self._show, value))
+            return self._listed(value, " ")
         if isinstance(value, complex):
             raise ValueError(f"{value} cannot be written to a solver's input")
         if isinstance(value, float):
-            return write_number(value, self._width)
+            return Real(write_number(value, self._width))
         text = str(value)  # raises for an undefined value
         for number in numbers_in(text):
             if len(number) > self._width and "." in number:
                 raise OverflowError(f"{number} is longer than number_width, {self._width}, and the solver would cut it")
-        return text
+        if isinstance(text, Number | Joined) or not is_number(text):
+            return text
+        if text != text.rstrip():  # what follows does not touch it
+            return join([Field(text.rstrip()), text[len(text.rstrip()) :]], self._width)
+        return Number(text) if text == text.lstrip() else Field(text)
 
     def render(self, values: Mapping[str, Any]) -> str:
         try:
-            return str(self._compiled.render({**_MATH, **values}))
+            text = self._compiled.render({**_MATH, **values})
         except (TemplateError, TypeError, OverflowError) as error:
             raise BadReturn(f"cannot fill in {self.title}: {error}.") from None
         except (ArithmeticError, ValueError) as error:  # this point's fault, such as a negative root
             raise CallError(f"cannot fill in {self.title}: {error}") from None
+        return "".join([text, ""])  # plain text, without its pieces
 
 
 def _field(value: float, width: int) -> str:
@@ -92,4 +107,23 @@ def _field(value: float, width: int) -> str:
     text = str(value) if isinstance(value, int) else write_number(value, width)
     if len(text) > width:
         raise OverflowError(f"{text} does not fit {width} characters")
-    return text.rjust(width)
+    return Field(text.rjust(width))
+
+
+def _float(value: Any, default: float | None = None) -> float:
+    """Jinja's own filter gives 0 for what it cannot read."""
+    return float(_numeric(value)) if default is None else do_float(value, default)
+
+
+def _int(value: Any, default: int | None = None, base: int = 10) -> int:
+    if default is None and base == 10:
+        return int(_numeric(value))
+    return do_int(value, default or 0, base)
+
+
+def _numeric(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if not is_number(value):
+        raise TypeError(f"{value!r} is not a number")
+    return int(value) if value.strip().lstrip("+-").isdigit() else read_number(value)

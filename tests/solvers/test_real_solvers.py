@@ -76,3 +76,21 @@ def test_the_hysteretic_model_agrees_with_scipy(tmp_path):
 
     path = solve_ivp(rates, (0, 3 * length), (0, 0, 0), rtol=1e-8, atol=1e-10, t_eval=np.linspace(0, 3 * length, 20001))
     assert call["peak"] == pytest.approx(abs(path.y[0]).max(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("typed", "factor"), [("-{{ F }}", -1), ("- {{ F }}", -1), ("-{{ -F }}", 1), ("{{ F }}e3", 1e3)]
+)
+def test_calculix_reads_a_tiny_load_whole(tmp_path, typed, factor):
+    need("ccx")
+    (tmp_path / "bar.inp").write_text(
+        "*NODE, NSET=ALL\n1, 0, 0, 0\n2, 1, 0, 0\n*NSET, NSET=TIP\n2\n*ELEMENT, TYPE=SPRINGA, ELSET=BAR\n1, 1, 2\n"
+        "*SPRING, ELSET=BAR\n\n{{ k | float }}\n*BOUNDARY\n1, 1, 3\n2, 2, 3\n"
+        f"*STEP\n*STATIC\n*CLOAD\n2, 1, {typed}\n*NODE PRINT, NSET=TIP\nU\n*END STEP\n"
+    )
+    outputs = {"tip": {"file": "bar.dat", "pattern": r"^\s+2\s+(\S+)"}}
+    solver = reliab.Solver(command=["ccx", "bar"], templates=["bar.inp"], outputs=outputs, folder=tmp_path)
+    problem = reliab.Problem({"F": Lognormal(mean=1.2e-10, cov=0.1)}, "1 - tip", model=solver, parameters={"k": 2})
+    reliab.estimate(problem, MC(samples=3), store=tmp_path / "s")
+    calls = reliab.load_journal(tmp_path / "s")
+    np.testing.assert_allclose(calls.tip, factor * calls.F / 2, rtol=2e-6)
