@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
+
+from reliab.hints import hint
 
 _MOST_LISTED = 30  # names in a message; a model may have thousands
 
@@ -41,12 +42,10 @@ def under(*key: str | int) -> Iterator[None]:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
-    """The message for a name that does not exist, with the nearest one that does."""
+    """The message for a name that does not exist, with a hint and the names that do."""
     names = list(known)
-    folded = {option.lower(): option for option in names}
-    near = get_close_matches(str(name).lower(), folded, n=1)
-    hint = f" Did you mean '{folded[near[0]]}'?" if near else ""
+    headline = f"unknown {kind} '{name}'. {hint(kind, str(name), names)}".rstrip()
     listed = ", ".join(names[:_MOST_LISTED])
     if len(names) > _MOST_LISTED:
         listed += ", ..."
-    return f"unknown {kind} '{name}'.{hint} " + (f"Choose from: {listed}." if names else "There are none.")
+    return f"{headline} Choose from: {listed}." if names else f"{headline} There are none."

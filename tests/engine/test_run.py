@@ -116,7 +116,7 @@ def test_a_failed_run_does_not_stop_the_others():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"method": "cls2"}, "Did you mean 'cls'"),
+        ({"method": "clss"}, "Did you mean 'cls'"),
         ({"method": CLS}, "an object such as"),
         ({"problem": "convex"}, "load_problem"),
         ({"runs": 0}, "runs"),
