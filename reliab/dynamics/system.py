@@ -30,7 +30,7 @@ def response_of(system: Any, load: Excitation) -> Response:
             a, forces, c = state_space(system, load.components)
             kernels = np.array([impulse_response(*in_series(a, b, c, load), load.step, load.count) for b in forces])
     if not np.abs(kernels).max() < _LARGEST_RESPONSE:
-        raise CallError("the impulse response overflows or is NaN. Is the system unstable?")
+        raise CallError("the impulse response overflows or is NaN. Is the system unstable?", like_collapse=True)
     return Response(load.impulse * kernels, load.envelope)
 
 

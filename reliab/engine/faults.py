@@ -7,8 +7,11 @@ from pathlib import Path
 from reliab.errors import BadReturn
 from reliab.problem.fingerprint import in_library
 from reliab.problem.model.calls import CallError, Handling, Policy
+from reliab.problem.model.collapse import raised_like_collapse
 
 _ADVICE = " If such a call means collapse, set on_error=failure; if it is harmless, on_error=safe."
+# It stands in the message, since that is all that a run and its journal keep of a fault.
+_NO_COLLAPSE = " Nothing here points to a collapse of the structure."
 _LONGEST_REASON = 500  # characters of an exception's text
 
 
@@ -35,7 +38,8 @@ class Fault:
     def with_advice(self, more: str = "") -> str:
         """The message for a run that it has stopped."""
         headline, newline, evidence = self.message.partition("\n")
-        return self.message if self.policy else f"{headline} {more}".rstrip() + _ADVICE + newline + evidence
+        advice = "" if _NO_COLLAPSE in headline else _ADVICE
+        return self.message if self.policy else f"{headline} {more}".rstrip() + advice + newline + evidence
 
 
 NOT_A_NUMBER = Fault("the model gave NaN at ", after_point=".")
@@ -47,12 +51,14 @@ def fault_of(raised: BaseException, points: int, on_error: Handling) -> Fault:
         return Fault(str(raised), policy="stop")
     if isinstance(raised, CallError):
         headline, _, evidence = str(raised).partition("\n")
-        return Fault(f"{headline}\n  inputs: ", raised.status, raised.policy, f"\n{evidence}".rstrip())
+        verdict = "" if raised.like_collapse or raised.policy else _NO_COLLAPSE
+        return Fault(f"{headline}{verdict}\n  inputs: ", raised.status, raised.policy, f"\n{evidence}".rstrip())
+    verdict = "" if raised_like_collapse(raised) else _NO_COLLAPSE
     if points == 1:
-        return Fault(f"the model raised {_explain(raised)} at ", after_point=".")
+        return Fault(f"the model raised {_explain(raised)} at ", after_point=f".{verdict}")
     message = f"the model raised {_explain(raised)} in a batch of {points} points."
     if on_error == "stop":
-        return Fault(message)
+        return Fault(message + verdict)
     return Fault(f"{message} Finding the point could exceed max_calls: return NaN for it instead.", policy="stop")
 
 

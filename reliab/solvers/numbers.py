@@ -15,6 +15,10 @@ _NUMBER = re.compile(rf"({_MANTISSA})(?:{_EXPONENT.pattern})?")
 _ALONE = re.compile(rf"(?<![\w.]){_NUMBER.pattern}(?![0-9]|\.[0-9])")
 
 
+class Diverged(ValueError):
+    """NaN stands in a number's place. Unlike other text there, it is a sign of collapse."""
+
+
 def numbers_in(text: str) -> list[str]:
     """The numbers that stand alone in `text`, and are no part of a name."""
     return [found.group() for found in _ALONE.finditer(text)]
@@ -58,7 +62,8 @@ def read_number(text: str) -> float:
         return float(f"{mantissa}e{lettered or bare or 0}")
     if re.fullmatch(r"[-+]?inf(inity)?", text, re.IGNORECASE):
         return float(text)
-    raise ValueError(f"{text[:_LONGEST_NUMBER]!r} is not a number")
+    kind = Diverged if re.match(r"[-+]?nan\b", text, re.IGNORECASE) else ValueError
+    raise kind(f"{text[:_LONGEST_NUMBER]!r} is not a number")
 
 
 def read_number_in(text: str, start: int, stop: int) -> float:

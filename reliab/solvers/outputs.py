@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from reliab.errors import BadReturn, InputError, unknown
-from reliab.solvers.numbers import read_number, read_number_in
+from reliab.solvers.numbers import Diverged, read_number, read_number_in
 from reliab.validation import Settings
 
 STDOUT, STDERR = "stdout", "stderr"  # the files in which a call's directory keeps them
@@ -72,7 +72,8 @@ class Output(Settings):
             for stand_in in ("0.0", "0.0E+00"):
                 mended = matches(_NO_NUMBER.sub(stand_in, text))
                 if [found[1] for found in mended] != [found[1] for found in taken]:
-                    raise ValueError("NaN, infinity or asterisks stand where its pattern expects a number")
+                    kind = Diverged if any(_NO_NUMBER.findall(text)) else ValueError  # asterisks are in no group
+                    raise kind("NaN, infinity or asterisks stand where its pattern expects a number")
         return values
 
     def _taken(self, items: list[Any]) -> list[Any]:

@@ -21,10 +21,12 @@ from reliab.paths import expanded
 from reliab.problem.fingerprint import digest, fingerprint
 from reliab.problem.inputs import Inputs
 from reliab.problem.model.calls import RUNNING, SURROUNDINGS, CallError
+from reliab.problem.model.collapse import reads_like_collapse
 from reliab.problem.model.function import function_identity
 from reliab.problem.model.routine import Program
 from reliab.solvers import process
 from reliab.solvers.deck import name_inside
+from reliab.solvers.numbers import Diverged
 from reliab.solvers.outputs import STDERR, STDOUT
 from reliab.solvers.settings import SolverSettings
 from reliab.solvers.setup import CallSetup, Rendered
@@ -32,6 +34,7 @@ from reliab.text import decode
 
 _KILLED_RETRIES = 3
 _LOG_LINES = 8
+_LOG_BYTES = 8192  # at a log's end, where a solver says why it stopped
 
 
 class _Killed(CallError):
@@ -173,17 +176,25 @@ class SolverProgram(Program):
             raise CallError(f"the solver reported {words!r}", "collapse", "failure")
         if code:
             _check_space(directory)
-            raise CallError(f"{program} exited with code {code}" if code > 0 else f"{program} died of signal {-code}")
+            ending = f"exited with code {code}" if code > 0 else f"died of signal {-code}"
+            raise self._unfinished(f"{program} {ending}", directory, code)
         try:
             words = logged(solver.error_pattern)
             if words:
-                raise CallError(f"the solver reported {words!r}")
+                raise self._unfinished(f"the solver reported {words!r}", directory, code)
             if solver.done_pattern and logged(solver.done_pattern) is None:
-                raise CallError(f"the solver never reported {solver.done_pattern!r}")
+                raise self._unfinished(f"the solver never reported {solver.done_pattern!r}", directory, code)
             return self._read(directory, text)
         except CallError:
             _check_space(directory)
             raise
+
+    def _unfinished(self, message: str, directory: Path, code: int) -> CallError:
+        """The error for an analysis that did not get to its end. Its log may say why."""
+        ends = "\n".join(_end_of(directory / name) for name in (*self._solver.logs, STDOUT, STDERR))
+        if code == -signal.SIGFPE or reads_like_collapse(ends):
+            return CallError(message, like_collapse=True)
+        return CallError(f"{message}. Find the cause in its log before you set on_error")
 
     def _read(self, directory: Path, text: Any) -> dict[str, Any]:
         values: dict[str, Any] = {}
@@ -193,7 +204,8 @@ class SolverProgram(Program):
             try:
                 values[name] = output.read(text(output.file))
             except (ValueError, RecursionError) as error:
-                raise CallError(f"cannot read {name} from {output.file}: {error}") from None
+                message = f"cannot read {name} from {output.file}: {error}"
+                raise CallError(message, like_collapse=isinstance(error, Diverged)) from None
         if self._solver.parse:
             try:
                 parsed = self._solver.parse(directory)
@@ -203,7 +215,7 @@ class SolverProgram(Program):
                 raise BadReturn("the parse function must return a mapping of outputs that are not in outputs too.")
             for name, value in parsed.items():
                 if np.asarray(value).dtype.kind == "f" and np.isnan(value).any():
-                    raise CallError(f"the parse function gave NaN for {name}")
+                    raise CallError(f"the parse function gave NaN for {name}", like_collapse=True)
             values |= parsed
         return values
 
@@ -225,10 +237,14 @@ def _check_space(directory: Path) -> None:
 def _evidence(directory: Path, logs: tuple[str, ...]) -> str:
     lines = [f"  directory: {directory}"]
     for name in (*logs, STDOUT, STDERR):
-        path = directory / name
-        if path.is_file():
-            with path.open("rb") as file:
-                file.seek(max(0, path.stat().st_size - 8192))
-                last = [line[:200] for line in decode(file.read()).splitlines() if line.strip()][-_LOG_LINES:]
-            lines += [f"  {name}: {line}" for line in last]
+        written = [line[:200] for line in _end_of(directory / name).splitlines() if line.strip()]
+        lines += [f"  {name}: {line}" for line in written[-_LOG_LINES:]]
     return "\n".join(lines)
+
+
+def _end_of(log: Path) -> str:
+    if not log.is_file():
+        return ""
+    with log.open("rb") as file:
+        file.seek(max(0, log.stat().st_size - _LOG_BYTES))
+        return decode(file.read())

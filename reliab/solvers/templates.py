@@ -98,7 +98,7 @@ class Template:
         except (TemplateError, TypeError, OverflowError) as error:
             raise BadReturn(f"cannot fill in {self.title}: {error}.") from None
         except (ArithmeticError, ValueError) as error:  # this point's fault, such as a negative root
-            raise CallError(f"cannot fill in {self.title}: {error}") from None
+            raise CallError(f"cannot fill in {self.title}: {error}.") from None
         return "".join([text, ""])  # plain text, without its pieces
 
 

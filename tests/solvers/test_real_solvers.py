@@ -49,6 +49,14 @@ def test_a_broken_deck_is_a_failed_call(tmp_path):
     (tmp_path / "beam.inp").write_text(deck)
     estimate = reliab.estimate(beam(tmp_path / "beam.inp", workdir=tmp_path), "mc")
     assert estimate.status == "model_error" and "*ERROR" in estimate.warnings[0]
+    assert "on_error=failure" not in estimate.warnings[0]
+
+
+def test_a_load_beyond_the_plastic_limit_looks_like_collapse(tmp_path):
+    deck = BEAM.read_text().replace("*SOLID SECTION", "*PLASTIC\n5.0, 0.0\n*SOLID SECTION")
+    (tmp_path / "beam.inp").write_text(deck.replace("*STATIC", "*STATIC\n1.0, 1.0, 0.5"))
+    estimate = reliab.estimate(beam(tmp_path / "beam.inp", workdir=tmp_path), MC(samples=1))
+    assert estimate.status == "model_error" and "on_error=failure" in estimate.warnings[0]
 
 
 def test_the_bracket_is_near_beam_theory(tmp_path):

@@ -13,12 +13,18 @@ RUNNING = "running-"  # starts the name of a call's directory until the call has
 
 
 class CallError(Exception):
-    """A call has failed, and this says how. `policy` takes the place of `on_error`, where the model has its own."""
+    """A call has failed, and this says how. `policy` takes the place of `on_error`, where the model has its own.
 
-    def __init__(self, message: str, status: str = "failed", policy: Policy | None = None) -> None:
+    The user is advised to set `on_error` only if the call is `like_collapse`.
+    """
+
+    def __init__(
+        self, message: str, status: str = "failed", policy: Policy | None = None, *, like_collapse: bool = False
+    ) -> None:
         super().__init__(message)
         self.status = status
         self.policy = policy
+        self.like_collapse = like_collapse
 
 
 class Cancelled(BaseException):
