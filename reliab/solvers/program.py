@@ -26,6 +26,7 @@ from reliab.problem.model.function import function_identity
 from reliab.problem.model.routine import Program
 from reliab.solvers import process
 from reliab.solvers.deck import name_inside
+from reliab.solvers.exits import entry_for, successes, was_killed
 from reliab.solvers.numbers import Diverged
 from reliab.solvers.outputs import STDERR, STDOUT
 from reliab.solvers.settings import SolverSettings
@@ -51,6 +52,7 @@ class SolverProgram(Program):
         self._solver = solver
         self._setup = CallSetup(solver, names)
         self._outputs = solver.checked_outputs()
+        self._ok_exit = solver.checked_exits()
         super().__init__(inputs, parameters, self._setup.names)
         for name, output in self._outputs.items():
             if name in names:
@@ -89,6 +91,8 @@ class SolverProgram(Program):
             "outputs": {name: asdict(output) for name, output in self._outputs.items()},
             **{key: getattr(solver, key) for key in keys},
         }
+        if self._ok_exit:  # a model without it keeps the identity that its stores know
+            settings["ok_exit"] = self._ok_exit
         code = self._setup.digests() | (fingerprint(solver.parse) if solver.parse else {})
         listed = digest(repr((sorted(self._setup.digests()), solver.parse is None)).encode())
         return settings, code | {"list of files": listed}
@@ -155,11 +159,10 @@ class SolverProgram(Program):
             if ended is None:
                 advice = ". Raise timeout, or say what it means with on_timeout" if solver.on_timeout == "stop" else ""
                 raise CallError(f"{program} timed out after {solver.timeout:g} s{advice}", "timeout", solver.on_timeout)
-            code = ended
+            code = 0 if ended in successes(self._ok_exit) else ended
             if code:
                 break
-        # A shell script reports its child's signal as 128 more.
-        if -code in (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT) or code in (137, 143):
+        if was_killed(code):
             raise _Killed(f"{program} was killed again and again. Does it have enough memory?", "lost", "stop")
 
         text = cache(lambda name: decode((directory / name).read_bytes()) if (directory / name).is_file() else None)
@@ -177,6 +180,9 @@ class SolverProgram(Program):
         if code:
             _check_space(directory)
             ending = f"exited with code {code}" if code > 0 else f"died of signal {-code}"
+            if logged(solver.done_pattern) and not logged(solver.error_pattern):
+                fix = f"If its results are complete, add {entry_for(code)} to ok_exit"
+                raise CallError(f"{program} {ending}, though the log matches done_pattern. {fix}")
             raise self._unfinished(f"{program} {ending}", directory, code)
         try:
             words = logged(solver.error_pattern)

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field
 from reliab.errors import InputError, under
 from reliab.problem.inputs import check_name
 from reliab.problem.model.calls import Policy
+from reliab.solvers.exits import checked_exit
 from reliab.solvers.outputs import Output, compiled
 from reliab.validation import Count, Positive, Settings
 
@@ -27,6 +28,10 @@ def _no_shell(value: Any) -> Any:
     if isinstance(value, str):
         raise ValueError("must be a list such as [ccx, beam], since no shell splits it")
     return value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, int | str) else value
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]
@@ -61,6 +66,7 @@ class SolverSettings(Settings):
     outputs: dict[str, Any] = field(default_factory=dict)
     parse: Callable[[Path], Mapping[str, Any]] | None = None
     number_width: Annotated[int, Field(ge=8)] = 20
+    ok_exit: Annotated[tuple[Any, ...], BeforeValidator(_as_list)] = ()
     error_pattern: str | None = None
     done_pattern: str | None = None
     collapse_pattern: str | None = None
@@ -88,8 +94,17 @@ class SolverSettings(Settings):
         for name in self.environment:
             if not name or "=" in name or "\0" in name:
                 raise InputError(f"{name!r} is not a variable's name.", ("environment",))
+        self.checked_exits()
         self.checked_steps()
         self.checked_outputs()
+
+    def checked_exits(self) -> list[int | str]:
+        """The exits beside 0 that count as success, in one order and spelling."""
+        entries = set()
+        for row, given in enumerate(self.ok_exit):
+            with under("ok_exit", row):
+                entries.add(checked_exit(given))
+        return sorted(entries - {0}, key=str)
 
     def checked_steps(self) -> list[Step]:
         if self.command is not None:

@@ -25,6 +25,7 @@ class Solver(SolverSettings, ProgramSettings):
         outputs: For each output's name, a mapping of `file` with `pattern`, `json` or `csv`, and `take`.
         parse: A function of the call's directory that returns further outputs.
         number_width: The most characters that the solver reads of a number.
+        ok_exit: The exit codes and signal names, such as "SIGSEGV", that count as success beside 0.
         error_pattern: A call whose log matches this has failed.
         done_pattern: A call whose log does not match this has failed.
         collapse_pattern: A call whose log matches this means failure of the structure, whatever `on_error` is.
