@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from reliab.errors import BadReturn
@@ -17,10 +18,18 @@ _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _POLL_SECONDS = 0.2  # a cancelled call is noticed within this time
 
 
+@dataclass(frozen=True)
+class Ending:
+    """An ending says how a command ended."""
+
+    code: int  # negative for a signal
+    left_processes: bool = False  # which the supervisor then ended
+
+
 def run(
     command: Sequence[str], directory: Path, environment: Mapping[str, str], stdin: str | None, deadline: float
-) -> int | None:
-    """The command's exit code, negative for a signal; None if it ran past the deadline. No process outlives it."""
+) -> Ending | None:
+    """How the command ended, or None if it ran past the deadline. No process outlives it."""
     cancelled = SURROUNDINGS.get().cancelled
     with subprocess.Popen(
         [sys.executable, "-I", "-S", _SUPERVISOR, stdin or os.devnull, *command],
@@ -50,10 +59,10 @@ def run(
         return None
     if word == "error":
         raise BadReturn(f"cannot start {command[0]}{f' on {stdin}' if stdin else ''}: {rest}.")
-    if word == "exit":
-        return int(rest)
+    if word in ("exit", "left"):
+        return Ending(int(rest), left_processes=word == "left")
     _end_session(supervisor.pid)
-    return -signal.SIGKILL
+    return Ending(-signal.SIGKILL)
 
 
 def _milliseconds_to_wait(deadline: float) -> float:

@@ -34,6 +34,8 @@ from reliab.solvers.setup import CallSetup, Rendered
 from reliab.text import decode
 
 _KILLED_RETRIES = 3
+_SUBMITTERS = ("sbatch", "qsub", "bsub")  # their jobs are no children of theirs
+_FIND_THE_CAUSE = ". Find the cause in its log before you set on_error"
 _LOG_LINES = 8
 _LOG_BYTES = 8192  # at a log's end, where a solver says why it stopped
 
@@ -144,9 +146,20 @@ class SolverProgram(Program):
             ) from None
 
     def _attempt(self, rendered: Rendered, directory: Path) -> dict[str, Any]:
+        self._setup.write(rendered, directory)
+        program, code, launcher = self._run_steps(rendered, directory)
+        try:
+            return self._judged(directory, program, code)
+        except CallError as error:
+            if error.policy or error.like_collapse or not launcher:
+                raise
+            raise CallError(_in_background(launcher, error)) from None
+
+    def _run_steps(self, rendered: Rendered, directory: Path) -> tuple[str, int, str | None]:
+        """The last program that ran, its code or 0 for success, and the first one that returned with work going on."""
         solver = self._solver
         code = 0
-        self._setup.write(rendered, directory)
+        launcher = None
         deadline = time.monotonic() + (solver.timeout or math.inf)
         environment = self._setup.environment(rendered)
         for command, stdin in rendered.commands:
@@ -159,9 +172,16 @@ class SolverProgram(Program):
             if ended is None:
                 advice = ". Raise timeout, or say what it means with on_timeout" if solver.on_timeout == "stop" else ""
                 raise CallError(f"{program} timed out after {solver.timeout:g} s{advice}", "timeout", solver.on_timeout)
-            code = 0 if ended in successes(self._ok_exit) else ended
+            code = 0 if ended.code in successes(self._ok_exit) else ended.code
             if code:
                 break
+            # A crash leaves processes too, so only a plain return is a launcher's.
+            if ended.code == 0 and (ended.left_processes or program in _SUBMITTERS):
+                launcher = launcher or program
+        return program, code, launcher
+
+    def _judged(self, directory: Path, program: str, code: int) -> dict[str, Any]:
+        solver = self._solver
         if was_killed(code):
             raise _Killed(f"{program} was killed again and again. Does it have enough memory?", "lost", "stop")
 
@@ -200,7 +220,7 @@ class SolverProgram(Program):
         ends = "\n".join(_end_of(directory / name) for name in (*self._solver.logs, STDOUT, STDERR))
         if code == -signal.SIGFPE or reads_like_collapse(ends):
             return CallError(message, like_collapse=True)
-        return CallError(f"{message}. Find the cause in its log before you set on_error")
+        return CallError(message + _FIND_THE_CAUSE)
 
     def _read(self, directory: Path, text: Any) -> dict[str, Any]:
         values: dict[str, Any] = {}
@@ -224,6 +244,18 @@ class SolverProgram(Program):
                     raise CallError(f"the parse function gave NaN for {name}", like_collapse=True)
             values |= parsed
         return values
+
+
+def _in_background(launcher: str, error: CallError) -> str:
+    """The message for a call that failed after `launcher` had returned early."""
+    symptom = str(error).removesuffix(_FIND_THE_CAUSE)
+    if launcher in _SUBMITTERS:
+        cause = "only submits a job, and may return before it has run"
+        fix = "Make it wait for the job, or give the solver's own command and set cluster"
+    else:
+        cause = "returned while processes that it had started still ran in the background, so they were ended"
+        fix = "Keep the solver in the foreground: Abaqus needs the word interactive, and a script no & or a final wait"
+    return f"{launcher} {cause}. Then {symptom}. {fix}"
 
 
 def _keep(directory: Path, label: str) -> Path:

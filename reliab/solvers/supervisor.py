@@ -50,6 +50,17 @@ def _any_left() -> bool:
     return True
 
 
+def _outlived(group: int) -> bool:
+    """Whether a process that the command started still runs, now that the command has ended."""
+    if sys.platform == "linux":
+        return _any_left()
+    try:
+        os.killpg(group, 0)
+    except OSError:
+        return False
+    return True
+
+
 def _send(number: int, group: int) -> None:
     """Send a signal to every descendant, or where they cannot be listed, to the command's process group."""
     targets = _descendants() if sys.platform == "linux" else [-group]
@@ -71,7 +82,7 @@ def _end_tree(group: int) -> None:
 
 
 def main(stdin: str, command: list[str]) -> str:
-    """Run the command. The answer is "exit CODE", "stopped" or "error REASON"."""
+    """Run the command. The answer is "exit CODE", "left CODE" if processes outlived it, "stopped" or "error REASON"."""
     if sys.platform == "linux":
         import ctypes
 
@@ -112,7 +123,8 @@ def main(stdin: str, command: list[str]) -> str:
             continue
         ended, status = os.waitpid(child, os.WNOHANG)
         if ended:
-            answer = f"exit {os.waitstatus_to_exitcode(status)}"
+            word = "left" if _outlived(child) else "exit"
+            answer = f"{word} {os.waitstatus_to_exitcode(status)}"
     _end_tree(child)
     if abandoned:
         import shutil

@@ -70,3 +70,39 @@ def test_a_killed_worker_takes_its_solver_along_and_the_call_is_made_again(child
     driver.communicate(timeout=90)
     runs = reliab.load(tmp_path / "s")
     assert not alive(daemon) and (runs.calls.item(), runs.failed_calls.item(), runs.pf.item()) == (2, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("script", "settings"),
+    [
+        ("(sleep 100; echo y=1) &", {}),
+        ("setsid sh -c 'sleep 100; echo y=1 > out' &", {"outputs": {"y": {"file": "out", "pattern": "y=(.+)"}}}),
+        ("echo y=1; nohup sleep 100 &", {"done_pattern": "DONE"}),
+    ],
+)
+def test_a_launcher_that_returns_early_is_named(tmp_path, script, settings):
+    need("setsid")
+    (message,) = reliab.estimate(shell(script, workdir=tmp_path, **settings), MC(samples=1)).warnings
+    assert message.count("sh returned while") == 1 and "background" in message and "foreground" in message
+    assert "on_error" not in message.replace(str(tmp_path), "")
+
+
+def test_a_launcher_is_named_when_a_later_step_fails(tmp_path):
+    steps = [["sh", "-c", "(sleep 100; echo y={{ u }} > out) &"], ["cat", "out"]]
+    solver = reliab.Solver(steps=steps, outputs={"y": {"pattern": "y=(.+)"}}, workdir=tmp_path)
+    problem = reliab.Problem({"u": reliab.Normal(mean=0, std=1)}, "y", model=solver)
+    (message,) = reliab.estimate(problem, MC(samples=1)).warnings
+    assert "sh returned while" in message and "cat exited with code 1" in message
+
+
+def test_a_command_that_only_submits_a_job_is_named(tmp_path):
+    (tmp_path / "qsub").write_text("#!/bin/sh\necho 17.server\n")
+    (tmp_path / "qsub").chmod(0o755)
+    solver = reliab.Solver(command=[tmp_path / "qsub"], outputs={"y": {"pattern": "y=(.+)"}}, workdir=tmp_path)
+    problem = reliab.Problem({"u": reliab.Normal(mean=0, std=1)}, "y - u", model=solver)
+    assert "qsub only submits a job" in reliab.estimate(problem, MC(samples=1)).warnings[0]
+
+
+@pytest.mark.parametrize("script", ["true & wait", "sleep 100 & exit 1"])
+def test_other_failures_are_not_put_down_to_a_launcher(tmp_path, script):
+    assert "foreground" not in reliab.estimate(shell(script, workdir=tmp_path), MC(samples=1)).warnings[0]
