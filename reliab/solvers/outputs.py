@@ -1,16 +1,14 @@
 """Reads a solver's outputs from its files."""
 
-import csv
-import io
 import json
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from reliab.errors import BadReturn, InputError, unknown
+from reliab.errors import BadReturn, InputError
 from reliab.solvers.numbers import Diverged, read_number, read_number_in
+from reliab.solvers.tables import column
 from reliab.validation import Settings
 
 STDOUT, STDERR = "stdout", "stderr"  # the files in which a call's directory keeps them
@@ -50,7 +48,7 @@ class Output(Settings):
         if self.pattern is not None:
             values = self._matched(self.pattern, text)
         else:
-            values = [read_number(cell) for cell in self._taken(_column(text, self.csv or ""))]
+            values = [read_number(cell) for cell in self._taken(column(text, self.csv or ""))]
         if not values:
             raise ValueError("nothing matches its pattern" if self.pattern else "the table has no rows")
         if self.take == "only" and len(set(values)) > 1:
@@ -104,24 +102,3 @@ def _from_json(text: str, path: str) -> float | list[float]:
     if value == []:
         raise ValueError("its list is empty")
     return [read_number(str(item)) for item in value] if isinstance(value, list) else read_number(str(value))
-
-
-def _column(text: str, heading: str) -> list[str]:
-    lines = [line for line in text.splitlines() if line.strip(" \t,;")]
-    # The heading's own line shows the delimiter, and lets a title stand above the table.
-    for first, line in enumerate(lines):
-        for delimiter in sorted(",;\t", key=line.count, reverse=True):
-            header = [cell.strip() for cell in next(_rows([line], delimiter))]
-            if heading in header:
-                rows = list(_rows(lines[first + 1 :], delimiter))
-                if header.count(heading) > 1:
-                    raise BadReturn(f"the table has two columns named '{heading}'.")
-                if any(len(row) < len(header) or any(row[len(header) :]) for row in rows):
-                    raise ValueError("a row does not match the heading: the file is cut, or has decimal commas")
-                return [row[header.index(heading)] for row in rows]
-    headings = re.split(r"\s*[,;\t]\s*", lines[0]) if lines else []
-    raise ValueError(unknown("column", heading, headings).rstrip("."))
-
-
-def _rows(lines: list[str], delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)

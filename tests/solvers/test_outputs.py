@@ -17,6 +17,11 @@ STEPS = "tip 1.0\ntip 2.0D0\ntip 3.0\n"
         ({"csv": "tip"}, "step,tip\n1,0.5\n", 0.5),
         ({"csv": "tip", "take": "last"}, 'Results\n\nstep; "tip"\n1; 0.5\n2; 1.5-101\n;\n', 1.5e-101),
         ({"csv": "tip, y", "take": "all"}, "step\ttip, y\n1\t4\n2\t5\n", [4, 5]),
+        ({"csv": "tip"}, "Time,TIP\ns,mm\n1,0.5\n", 0.5),
+        ({"csv": "Tip"}, "tip,Tip\n1,2\n", 2),
+        ({"csv": "tip", "take": "all"}, "rate;tip\n[1/s];[furlong]\n1;4\n2;5\n", [4, 5]),
+        ({"csv": "ratio", "take": "first"}, "stress,ratio\nN/mm^2,-\n1,4\n2,5\n", 4),
+        ({"csv": "ratio"}, "node,moment,ratio\n,kNm\nA,1,4\n", 4),
     ],
 )
 def test_outputs(settings, text, value):
@@ -41,6 +46,12 @@ def test_outputs(settings, text, value):
         ({"json": "tip"}, '{"top": 1}'),
         ({"csv": "tip"}, "tip,step\n"),
         ({"csv": "tip"}, "tip,step\n1.5"),
+        ({"csv": "tip"}, "tip\nmm\n"),
+        ({"csv": "tip"}, "tip\nNaN\n1\n"),
+        ({"csv": "tip"}, "tip\nn/a\n1\n"),
+        ({"csv": "tip"}, "tip,step\nmm,1\n1,2\n"),
+        ({"csv": "tip"}, "case,tip\nA,failed\nB,1\n"),
+        ({"csv": "tip"}, "case,tip\nm,\nn,1\n"),
         ({"csv": "tip"}, "tip,step\n1,5,2\n"),
         ({"csv": "tip"}, "tip;step\n1,5;2\n"),
     ],
@@ -59,3 +70,8 @@ def test_several_values_need_a_choice():
 def test_bad_outputs_are_refused(settings):
     with pytest.raises(InputError):
         Output(**settings)
+
+
+def test_letter_case_never_chooses_between_two_columns():
+    with pytest.raises(BadReturn, match="two columns"):
+        Output(csv="tip").read("Tip,TIP\n1,2\n")

@@ -222,3 +222,8 @@ def test_bad_solvers_are_refused_before_any_call(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         reliab.estimate(reliab.load_problem(model), "ls", store="s")
     assert not calls_in(tmp_path) and not Path("s").exists()
+
+
+def test_a_table_with_units_and_capitals_is_read():
+    _, calls = journalled(shell("echo Time,TIP; echo s,mm; echo 1,$1", outputs={"y": {"csv": "tip"}}))
+    np.testing.assert_allclose(calls.y, calls.u, rtol=1e-14)
