@@ -9,7 +9,9 @@ from reliab.errors import BadReturn, unknown
 from reliab.solvers.numbers import is_number
 
 # A row is passed over only for units that are known as such: any other word may stand for a failed step.
-_SYMBOL = r"[GMkcdmuµμ]?(?:m|N|Pa|s|g|t|K|J|W|Hz|rad|bar)|deg|°|[CF]|in|ft|lbf?|kips?|[kp]si|sec|min|h|strain|%"
+_SYMBOL = (
+    r"[GMkcdmu\N{MICRO SIGN}]?(?:m|N|Pa|s|g|t|K|J|W|Hz|rad|bar)|deg|°|[CF]|in|ft|lbf?|kips?|[kp]si|sec|min|h|strain|%"
+)
 _UNIT = re.compile(rf"\[.*\]|\(.*\)|(?:1/)?(?:(?:{_SYMBOL})(?:\^?-?[1-4]|[²³])?[ */.·-]?){{1,4}}", re.IGNORECASE)
 _VALUE = re.compile(r"[-+(\[]?(\.?[0-9]|nan|inf|\*)", re.IGNORECASE)  # a number, or what is left of one
 
