@@ -12,7 +12,7 @@ from typing import Any
 
 from reliab.errors import InputError, under, unknown
 from reliab.modelfile.python_file import PythonFile
-from reliab.modelfile.reader import Document
+from reliab.modelfile.reader import Document, read_scalar
 from reliab.paths import CONF, configs, expanded
 from reliab.problem.limit_states.expression import Expression, constants
 from reliab.problem.problem import Probability, Problem
@@ -22,6 +22,7 @@ from reliab.problem.transform.scipy_marginal import Scipy
 from reliab.validation import Number, Settings, check
 
 SUFFIXES = (".yaml", ".yml")
+_NO_EXPRESSIONS = ("distribution", "system", "barrier", "type")  # keys whose text is a name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +106,9 @@ def read_model(path: Path, changes: Mapping[str, Any]) -> Problem:
                 raise InputError(unknown("parameter", name, original.parameters or {}), ("parameters", name))
         file = _ModelFile.from_mapping(_merge(document.data, changes))
         parameters = {name: _parameter(name, value, original) for name, value in (file.parameters or {}).items()}
+        in_expressions = _names_in([file.limit_state, file.inputs, file.first_passage])
+        # Elsewhere a quoted number may be meant as text, such as the 007 of a file's name.
+        parameters |= {name: _unquoted(parameters[name]) for name in in_expressions & set(parameters)}
         # A reference is for the model as written: any change but its parameters or its form voids it.
         same_model = all(getattr(file, key) == getattr(original, key) for key in set(changes) - {"parameters", "form"})
         reference = _reference(original.references or [], parameters)
@@ -141,6 +145,23 @@ def _parameter(name: str, value: Any, original: _ModelFile) -> Any:
     return value
 
 
+def _names_in(entry: Any) -> set[str]:
+    """The names that the expressions in a part of the file use."""
+    if isinstance(entry, Mapping):
+        entry = [value for key, value in entry.items() if key not in _NO_EXPRESSIONS]
+    if isinstance(entry, list | tuple):
+        return set().union(*map(_names_in, entry))
+    return set(re.findall(r"\b[^\W\d]\w*\b(?!\s*\()", entry)) if isinstance(entry, str) else set()
+
+
+def _unquoted(value: Any) -> Any:
+    """The number that a text spells, or likewise a list. Anything else stays as it is."""
+    if isinstance(value, list):
+        return [_unquoted(item) for item in value]
+    number = read_scalar(value.strip()) if isinstance(value, str) else None
+    return number if type(number) in (int, float) else value
+
+
 def _reference(entries: list[Any], parameters: dict[str, Any]) -> float | None:
     found = None
     for row, entry in enumerate(entries):
@@ -155,7 +176,8 @@ def _reference(entries: list[Any], parameters: dict[str, Any]) -> float | None:
 
 
 def _equal(written: Any, value: Any) -> bool:
-    return bool(written == (value.tolist() if hasattr(value, "tolist") else value))
+    plain = value.tolist() if hasattr(value, "tolist") else value
+    return plain in (written, _unquoted(written))
 
 
 def _build(file: _ModelFile, path: Path, parameters: dict[str, Any], reference: float | None) -> Problem:

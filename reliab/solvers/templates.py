@@ -1,12 +1,12 @@
 """Strict Jinja templates whose numbers fit a solver's fields."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, meta, pass_context
+from jinja2 import StrictUndefined, TemplateError, TemplateSyntaxError, meta, nodes, pass_context
 from jinja2.filters import do_float, do_int
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
@@ -32,7 +32,8 @@ class Template:
             environment = self._environment()
             built_in = list(environment.globals)
             environment.globals.clear()  # or an input with the name of one, such as range, would not count as read
-            names = meta.find_undeclared_variables(environment.parse(source))
+            tree = environment.parse(source)
+            names = meta.find_undeclared_variables(tree)
             _ = self._compiled  # some faults, such as an unknown filter, show only on compiling
         except TemplateSyntaxError as error:
             raise InputError(
@@ -43,6 +44,7 @@ class Template:
             line = next((i for i, text in enumerate(source.splitlines(), 1) if name in text and "{" in text), 1)
             raise InputError(f"{title}, line {line}: {unknown('name', name, known)}")
         self.names = names & set(known)
+        self._operands = self.names & set(_operands(tree))
 
     def _environment(self) -> ImmutableSandboxedEnvironment:
         environment = ImmutableSandboxedEnvironment(
@@ -60,7 +62,7 @@ class Template:
         environment.filters["float"] = _float
         environment.filters["int"] = _int
         environment.filters["join"] = self._listed
-        environment.concat = partial(join, width=self._width)  # type: ignore[assignment]
+        environment.concat = partial(join, width=self._width)  # type: ignore[method-assign]
         return environment
 
     @cached_property
@@ -93,13 +95,33 @@ class Template:
         return Number(text) if text == text.lstrip() else Field(text)
 
     def render(self, values: Mapping[str, Any]) -> str:
+        # A number in quotes is text, and twice "80" would be 8080.
+        quoted = [name for name in self._operands if isinstance(values[name], str) and is_number(values[name])]
+        numbers = {name: _numeric(values[name]) for name in quoted}
         try:
-            text = self._compiled.render({**_MATH, **values})
+            text = self._compiled.render({**_MATH, **values, **numbers})
         except (TemplateError, TypeError, OverflowError) as error:
             raise BadReturn(f"cannot fill in {self.title}: {error}.") from None
         except (ArithmeticError, ValueError) as error:  # this point's fault, such as a negative root
             raise CallError(f"cannot fill in {self.title}: {error}.") from None
         return "".join([text, ""])  # plain text, without its pieces
+
+
+def _operands(tree: nodes.Template) -> Iterator[str]:
+    """The names that a template calculates with. A + may join texts, so it counts only beside a plain number."""
+    found: list[nodes.Node | None] = []
+    for node in tree.find_all(nodes.Expr):
+        if isinstance(node, nodes.Mul | nodes.Div | nodes.FloorDiv | nodes.Sub | nodes.Pow):
+            found += [node.left, node.right]
+        elif isinstance(node, nodes.Add):
+            sides = [node.left, node.right]
+            if any(isinstance(side, nodes.Const) and not isinstance(side.value, str) for side in sides):
+                found += sides
+        elif isinstance(node, nodes.Neg) or (isinstance(node, nodes.Filter) and node.name in ("field", "round", "abs")):
+            found.append(node.node)
+        elif isinstance(node, nodes.Call) and getattr(node.node, "name", "") in (*_MATH, "range"):
+            found += node.args
+    return (node.name for node in found if isinstance(node, nodes.Name))
 
 
 def _field(value: float, width: int) -> str:

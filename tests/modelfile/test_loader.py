@@ -188,3 +188,15 @@ def test_a_pickle_of_a_neighbours_class(tmp_path):
         "def g(x):\n    return FIT.limit - x"
     )
     assert beta(reliab.load_problem(tmp_path / "m.yaml")) == pytest.approx(3)
+
+
+def test_a_quoted_number_is_read_where_an_expression_uses_it(load):
+    quoted = load(MODEL.replace("k: 1.2, spread: 20", "k: '1.2', spread: \"2e1\""))
+    assert quoted.parts.parameters == {"k": 1.2, "spread": 20}
+    assert quoted.reference == load().reference and beta(quoted) == beta(load())
+
+
+def test_other_quoted_numbers_stay_text(load):
+    text = "inputs: {R: {distribution: normal, mean: 3, std: 1}}\nlimit_state: {series: ['R - w[1]']}\n"
+    problem = load(text + "parameters: {w: ['1', 2], job: '007', normal: '1.10'}")
+    assert problem.parts.parameters == {"w": [1, 2], "job": "007", "normal": "1.10"}

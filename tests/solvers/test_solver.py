@@ -227,3 +227,13 @@ def test_bad_solvers_are_refused_before_any_call(tmp_path, old, new, message):
 def test_a_table_with_units_and_capitals_is_read():
     _, calls = journalled(shell("echo Time,TIP; echo s,mm; echo 1,$1", outputs={"y": {"csv": "tip"}}))
     np.testing.assert_allclose(calls.y, calls.u, rtol=1e-14)
+
+
+def test_quoted_numbers_reach_the_solver_and_the_limit_state(tmp_path):
+    model = write_logging_model(tmp_path)
+    model.write_text(
+        model.read_text().replace("state: margin", "state: margin - least\nparameters: {k: '3', least: '5'}")
+    )
+    (tmp_path / "deck.txt").write_text("{{ R }} {{ 2 * k }}\n")
+    _, calls = journalled(reliab.load_problem(model))
+    np.testing.assert_allclose(calls.g, calls.R - 6 - 5, rtol=1e-13)

@@ -98,3 +98,8 @@ def test_a_number_is_real_or_whole_as_asked():
 def test_another_number_is_never_written_in_silence(source):
     with pytest.raises(BadReturn, match="runs into|not a number"):
         render(source, a=1.5)
+
+
+def test_a_quoted_number_is_a_number_only_where_it_is_calculated_with():
+    source = "{{ 2 * G }} {{ k | field(4) }} {{ n + 1 }} {{ sqrt(a) }} {{ job }} {{ job + '.inp' }}"
+    assert render(source, G="80", k="1.5", n="3", a="4e0", job="007") == "160  1.5 4 2.0 007 007.inp"
