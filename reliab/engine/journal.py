@@ -6,6 +6,7 @@ system.
 
 import hashlib
 import json
+import logging
 import shutil
 import sqlite3
 import tempfile
@@ -19,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from reliab.engine.journal_lock import Connection
 from reliab.errors import InputError, ReliabError
 from reliab.numerics.arrays import Array
 
@@ -81,9 +83,15 @@ def _checksum(fields: tuple[Any, ...]) -> int:
     return zlib.crc32(json.dumps([quantity, seed, value, outputs, status]).encode() + x)
 
 
-def _connect(path: Path) -> sqlite3.Connection:
-    database = sqlite3.connect(path, isolation_level=None, timeout=0, check_same_thread=False)
+def _connect(path: Path, lock: bool = True) -> sqlite3.Connection:
+    database = Connection(path)
     try:
+        if lock:
+            locked = database.lock()
+            if not locked:
+                logging.getLogger("reliab").warning(
+                    "The file system of %s has no locks. Start no second study on this store while this one runs.", path
+                )
         database.execute("PRAGMA locking_mode = EXCLUSIVE")  # before the first access, or it is too late
         database.execute("PRAGMA journal_mode = WAL")
         (version,) = database.execute("PRAGMA user_version").fetchone()
@@ -133,12 +141,21 @@ def _call(row: tuple[Any, ...]) -> Call:
     return Call(**fields | decoded)
 
 
+def _fix_for(error: Exception) -> str:
+    cause = str(error).rpartition(": '")[0] or str(error)  # without the file's name
+    if "locked" in cause:
+        return "Another study or program has it open: close that first."
+    if any(words in cause for words in ("unable to open", "readonly", "Read-only", "Permission denied")):
+        return "Check the permissions of the file and its folder."
+    return "Is the disk full?"
+
+
 @contextmanager
 def _explained(path: Path, kind: type[ReliabError] = ReliabError) -> Iterator[None]:
     try:
         yield
     except (sqlite3.OperationalError, OSError) as error:
-        fix = "Another study has it open." if "locked" in str(error) else "Is the disk full?"
+        fix = _fix_for(error)
         raise kind(f"cannot use the journal {path}: {error}. {fix} The calls in it are safe.") from None
     except sqlite3.DatabaseError as error:
         raise kind(
@@ -151,6 +168,7 @@ class Journal:
 
     def __init__(self, path: Path, config: Mapping[str, Any], columns: Mapping[str, Any]) -> None:
         self._path = path
+        self._log_path = Path(f"{path.resolve()}-wal")
         self._config_text = json.dumps(config)
         self._columns_text = json.dumps(columns)
         self._database: sqlite3.Connection | None = None
@@ -246,6 +264,16 @@ class Journal:
             database.execute("COMMIT")
             self._rows = []
             self.config = self.config or json.loads(self._config_text)
+            self._replace_lost_log()
+
+    def _replace_lost_log(self) -> None:
+        """Where locks do not reach other machines, a reader there deletes the log, and a kill would lose its calls."""
+        assert self._database
+        if self._log_path.exists():
+            return
+        self._database.close()  # this moves the calls from the log, which is still open, into the file
+        self._database = None  # in case it cannot be opened again
+        self._database = _connect(self._path)
 
     def close(self) -> None:
         try:
@@ -265,7 +293,7 @@ def read_journal(path: Path) -> tuple[list[Call], dict[str, Any], dict[str, Any]
                 shutil.copyfile(path, Path(folder, path.name))
                 with suppress(FileNotFoundError):
                     shutil.copyfile(f"{path}-wal", Path(folder, f"{path.name}-wal"))
-                with closing(_connect(Path(folder, path.name))) as database:
+                with closing(_connect(Path(folder, path.name), lock=False)) as database:
                     about = _about(database)
                     if not about:
                         raise InputError(f"{path} has no calls yet.")
