@@ -6,6 +6,7 @@ walltime: "04:00:00"
 queue: null
 account: null
 directives: []
+omit: []  # header lines to leave out, by their option
 prologue: []
 python: null
 interface: null

@@ -1,25 +1,26 @@
 """Keeps a number of jobs in a batch system. dask-jobqueue's own clusters never replace one that is lost."""
 
-import getpass
 import itertools
 import logging
 import re
-import subprocess
 import time
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from reliab.engine.clusters.batch_system import BatchSystem, JobId, Listed, NoAnswer, run
 from reliab.errors import InputError, ReliabError
 
 POLL_SECONDS = 2.0  # between questions to the batch system, just after a change
 _POLL_GROWTH = 1.5  # while nothing changes, the batch system is asked less and less often
 _LONGEST_POLL_SECONDS = 60.0
 _SILENT_SECONDS = 300.0  # a job that runs this long without a worker is replaced
-_COMMAND_SECONDS = 60  # a batch command that takes longer counts as failed
 _FALSE_STARTS = 3  # for each job, before giving up
 _SUBMISSIONS_AT_ONCE = 10  # the study waits while jobs are submitted
+_TRIES = 3  # of the first submission and the last cancellation, if the batch system does not answer
+# After such a failure the job may be in the queue all the same, or get there later.
+_NO_REPLY = re.compile(r"timed out|time-?out|unable to contact|not responding|zero bytes|end of file", re.IGNORECASE)
 
 # How much of a job's log, or of a command's output, a message quotes.
 _LOG_LINES = 8
@@ -27,18 +28,6 @@ _LINE_CHARACTERS = 200
 _REFUSAL_CHARACTERS = 300
 
 _log = logging.getLogger("reliab")
-
-
-@dataclass(frozen=True)
-class BatchSystem:
-    """A batch system is known by its three commands, and by how it lists a job's state."""
-
-    submit: str  # reads the script from its standard input
-    cancel: str
-    list: tuple[str, ...]  # prints a line for each job, which starts with its number
-    state_column: int
-    running: tuple[str, ...]
-    over: tuple[str, ...]  # any other state means that the job waits in the queue
 
 
 @dataclass
@@ -54,7 +43,7 @@ class Keeper:
     """A keeper submits `wanted` jobs, and replaces each one that ends or runs without a worker.
 
     `script` gives the script of the job with a name, and `workers` the names of the connected workers. The jobs
-    write their logs in `folder`.
+    write their logs in `folder`. `clusters` are those that they may be sent to, if not to the default one.
     """
 
     def __init__(
@@ -64,13 +53,16 @@ class Keeper:
         script: Callable[[str], str],
         workers: Callable[[], Collection[str]],
         folder: Path,
+        clusters: Sequence[str] = (),
     ) -> None:
         self._system = system
         self._wanted = wanted
         self._script = script
         self._workers = workers
         self._folder = folder
-        self._jobs: dict[str, _Job] = {}  # by the batch system's number
+        self._clusters = clusters or ("",)
+        self._jobs: dict[JobId, _Job] = {}
+        self._unconfirmed: dict[str, str] = {}  # by label, the names of jobs that were submitted without a receipt
         self._names = (f"job{n}" for n in itertools.count(1))
         self._next_poll = 0.0
         self._poll_seconds = POLL_SECONDS
@@ -84,7 +76,7 @@ class Keeper:
         self._note_workers()
         if time.monotonic() < self._next_poll:
             return
-        self._drop_lost_jobs()
+        self._poll()
         for _ in range(min(self._wanted - len(self._jobs), _SUBMISSIONS_AT_ONCE)):
             submitted = self._submit()
             if not submitted:
@@ -96,42 +88,73 @@ class Keeper:
     def _note_workers(self) -> None:
         """A worker that has come or gone brings the next poll forward."""
         connected = {name.partition("-")[0] for name in self._workers()}  # job1's workers are job1-0, job1-1, ...
+        for job in self._jobs.values():
+            if job.name in connected and not job.had_worker:
+                job.had_worker = True
+                self._false_starts = 0
         if connected == self._connected:
             return
         self._connected = connected
         self._poll_seconds = POLL_SECONDS
         self._next_poll = min(self._next_poll, time.monotonic() + POLL_SECONDS)
-        for job in self._jobs.values():
-            if job.name in connected and not job.had_worker:
-                job.had_worker = True
-                self._false_starts = 0
 
-    def _drop_lost_jobs(self) -> None:
-        now = time.monotonic()
-        without_worker = {}
-        for number, job in self._jobs.items():
+    def _poll(self) -> None:
+        for job in self._jobs.values():
             if job.name in self._connected:
-                job.silent_since = now
-            else:
-                without_worker[number] = job
-        if not without_worker:
+                job.silent_since = time.monotonic()
+        if not self._unconfirmed and all(job.name in self._connected for job in self._jobs.values()):
             return
-        states = self._states()
-        if states is None:
-            return
-        for number, job in without_worker.items():
-            state = states.get(number, "").partition(" ")[0]
-            queued = state and state not in (*self._system.running, *self._system.over)
-            if queued:
-                job.silent_since = now
-            elif state not in self._system.running or now > job.silent_since + _SILENT_SECONDS:
-                self._run([self._system.cancel, number])
-                del self._jobs[number]
-                self._report_loss(number, job)
-        waiting = Counter(states[number] for number in self._jobs if number in states)
+        listed, failures = self._look()
+        for failure in failures.values():
+            self._warn(f"Waiting for {self._system.list[0]}, which fails: {failure[:_LINE_CHARACTERS]}")
+        for job_id, job in list(self._jobs.items()):
+            if job.name not in self._connected and job_id.cluster not in failures:
+                self._drop_if_lost(job_id, listed.get(job_id))
+        lines = [listed[job_id] for job_id in self._jobs if job_id in listed]
+        waiting = Counter(f"{line.state} {line.reason}".strip() for line in lines)
         if waiting and not self._connected:
             counts = ", ".join(f"{n} job(s) {state}" for state, n in waiting.items())
             self._warn(f"Waiting for the queue: {counts}.")
+
+    def _look(self) -> tuple[dict[JobId, Listed], dict[str, str]]:
+        """The queue, and the error of each cluster that does not answer. Unconfirmed jobs that show are taken on."""
+        clusters = {job_id.cluster for job_id in self._jobs}
+        if self._unconfirmed:
+            clusters.update(self._clusters)
+        listed: dict[JobId, Listed] = {}
+        failures = {}
+        for cluster in sorted(clusters):
+            try:
+                listed |= self._system.jobs(cluster)
+            except NoAnswer as error:
+                failures[cluster] = str(error)
+        for job_id, line in listed.items():
+            for label in self._unconfirmed.keys() & line.words:
+                self._confirm(label, job_id)
+        return listed, failures
+
+    def _confirm(self, label: str, job_id: JobId) -> None:
+        self._jobs[job_id] = _Job(self._unconfirmed[label], time.monotonic())
+        del self._unconfirmed[label]
+        self._ever_submitted = True
+
+    def _drop_if_lost(self, job_id: JobId, line: Listed | None) -> None:
+        """`line` is what the queue says of this job, which has no worker."""
+        job = self._jobs[job_id]
+        if line and line.state in self._system.running:
+            if time.monotonic() <= job.silent_since + _SILENT_SECONDS:
+                return
+        elif line and line.state not in (*self._system.over, *self._system.stuck):
+            job.silent_since = time.monotonic()
+            return
+        cancelled = self._system.cancel_jobs([job_id])
+        if not cancelled and self._is_there(line):
+            return  # the next poll tries again
+        del self._jobs[job_id]
+        self._report_loss(job_id.number, job)
+
+    def _is_there(self, line: Listed | None) -> bool:
+        return line is not None and line.state not in self._system.over
 
     def _report_loss(self, number: str, job: _Job) -> None:
         """Warn of a lost job, or stop the study if too many in a row never had a worker."""
@@ -150,54 +173,54 @@ class Keeper:
             )
         self._warn(f"Job {number} ended before a worker connected, and is being replaced.")
 
-    def _states(self) -> dict[str, str] | None:
-        """Each job's state; None if the batch system does not answer, which is no news of any job."""
-        done = self._run([word.format(user=getpass.getuser()) for word in self._system.list])
-        if done.returncode and not re.search(r"No (unfinished )?job found", done.stderr):
-            self._warn(f"Waiting for {self._system.list[0]}, which fails: {done.stderr.strip()[:_LINE_CHARACTERS]}")
-            return None
-        column = self._system.state_column
-        states = {}
-        for line in done.stdout.splitlines():
-            words = line.split()
-            number = re.match(r"[0-9]+", words[0]) if len(words) > column else None
-            if not number:
-                continue
-            state = words[column]
-            reason = " ".join(words[column + 1 :])
-            if re.fullmatch(r"\((?!None).*\)", reason):  # Slurm says why a job waits, as in "PENDING (Priority)"
-                state += f" {reason}"
-            states[number.group()] = state
-        return states
-
     def _submit(self) -> bool:
         """Submit one job, and say whether it was accepted. A refusal of the very first is a fault in the settings."""
         name = next(self._names)
-        done = self._run([self._system.submit], self._script(name))
-        # A site's banner may hold numbers too.
-        number = re.search(r"[Jj]ob <?([0-9]+)", done.stdout) or re.search(r"^([0-9]+)", done.stdout, re.MULTILINE)
-        if done.returncode or not number:
-            output = " ".join((done.stderr or done.stdout).split())
-            reason = f"{self._system.submit} refused the job: {output[:_REFUSAL_CHARACTERS]}"
-            if not self._ever_submitted:
-                raise InputError(reason)
-            self._warn(f"{reason} It will be tried again.")
-            return False
-        self._jobs[number[1]] = _Job(name, time.monotonic())
-        self._ever_submitted = True
-        return True
+        script = self._script(name)
+        label = self._system.label(self._folder, name)
+        self._unconfirmed[label] = name  # beforehand, since Ctrl-C may fall in the command
+        done = run([self._system.submit], script)
+        job_id = None if done.returncode else self._system.receipt(done.stdout, self._clusters)
+        if job_id:
+            self._confirm(label, job_id)
+        else:
+            self._look()
+        if label not in self._unconfirmed:
+            return True
+
+        output = " ".join((done.stderr or done.stdout).split())
+        no_reply = _NO_REPLY.search(output)
+        if done.returncode and not no_reply:
+            del self._unconfirmed[label]
+        verdict = "got no answer" if no_reply else "refused the job"
+        reason = f"{self._system.submit} {verdict}: {output[:_REFUSAL_CHARACTERS]}"
+        worth_retrying = no_reply and len(self._unconfirmed) < _TRIES
+        if not (self._ever_submitted or worth_retrying):
+            raise InputError(reason)
+        self._warn(f"{reason} It will be tried again.")
+        return False
 
     def cancel_all(self) -> None:
-        if self._jobs:
-            self._run([self._system.cancel, *self._jobs])
+        """Cancel every job, and tell the user of any that may be left."""
+        for attempt in range(_TRIES):
+            if attempt:
+                time.sleep(POLL_SECONDS)
+            cancelled = self._system.cancel_jobs(list(self._jobs))
+            if cancelled:
+                self._jobs.clear()
+            listed, failures = self._look()
+            for job_id in list(self._jobs):
+                if job_id.cluster not in failures and not self._is_there(listed.get(job_id)):
+                    del self._jobs[job_id]
+            if not (self._jobs or failures):
+                return
+        self._warn_of_leftovers()
 
-    def _run(self, command: list[str], text: str = "") -> subprocess.CompletedProcess[str]:
-        try:
-            return subprocess.run(
-                command, input=text, capture_output=True, text=True, errors="replace", timeout=_COMMAND_SECONDS
-            )
-        except (OSError, subprocess.TimeoutExpired) as error:
-            return subprocess.CompletedProcess(command, 1, "", str(error))
+    def _warn_of_leftovers(self) -> None:
+        if self._jobs:
+            self._warn(f"Some jobs could not be cancelled. Run: {self._system.how_to_cancel(list(self._jobs))}")
+        if self._unconfirmed:
+            self._warn(f"If the queue has a job named {' or '.join(self._unconfirmed)}, cancel it.")
 
     def _warn(self, message: str) -> None:
         """Log a warning, unless it repeats the last one."""

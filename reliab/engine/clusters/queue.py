@@ -1,6 +1,7 @@
 """Workers as jobs of a batch system. dask-jobqueue writes the job scripts."""
 
 import logging
+import os
 import re
 import shlex
 import shutil
@@ -15,7 +16,8 @@ from typing import Any, ClassVar
 
 from reliab.engine.case import Case
 from reliab.engine.clusters.base import Cluster, Workers
-from reliab.engine.clusters.keeper import BatchSystem, Keeper
+from reliab.engine.clusters.batch_system import BatchSystem
+from reliab.engine.clusters.keeper import Keeper
 from reliab.engine.clusters.private import LOOPBACK, WORKER_SETTINGS, dashboard_address, private_cluster
 from reliab.errors import InputError
 from reliab.validation import Count, Settings
@@ -38,6 +40,7 @@ class Queue(Settings, Cluster):
     queue: str | None = None
     account: str | int | None = None
     directives: tuple[str, ...] = ()  # further lines of the job's header, without their prefix
+    omit: tuple[str, ...] = ()  # the options of reliab's own header lines that are left out
     prologue: tuple[str, ...] = ()  # shell lines before the worker starts
     python: str | None = None
     interface: str | None = None  # the network that compute nodes share with this machine
@@ -53,8 +56,9 @@ class Queue(Settings, Cluster):
         dashboard_address(self.dashboard)
         if self.interface and self.host:
             raise InputError("takes an interface or a host, not both.")
-        if not re.fullmatch(r"[0-9]+:[0-5][0-9]:[0-5][0-9]", self.walltime) or not self.walltime.strip("0:"):
-            raise InputError(f"must be hours:minutes:seconds, such as 48:00:00; got {self.walltime}.", ("walltime",))
+        if not _seconds(self.walltime):
+            forms = "hours:minutes:seconds, such as 48:00:00, or have days in front, as 2-00:00:00"
+            raise InputError(f"must be {forms}; got {self.walltime}.", ("walltime",))
         try:
             if parse_bytes(self.memory) < _LEAST_MEMORY_BYTES:
                 raise ValueError
@@ -71,6 +75,8 @@ class Queue(Settings, Cluster):
             if not shutil.which(program):
                 raise InputError(f"this machine has no {program}. Run on a login node, or choose another cluster.")
         self._host()
+        if self.omit:
+            self.script("job", LOOPBACK, Path(), case.cores)  # it refuses an option that the header lacks
 
     def _host(self) -> str:
         from distributed.utils import get_ip_interface
@@ -84,6 +90,10 @@ class Queue(Settings, Cluster):
     def own_options(self) -> dict[str, Any]:
         """What this batch system's job class needs beside the common options."""
 
+    def destinations(self) -> list[str]:
+        """The clusters that jobs may be sent to, if not to the default one."""
+        return []
+
     def script(self, name: str, scheduler: str, folder: Path, call_cores: int) -> str:
         """The script of one job. `folder` holds the credentials, and gets the job's log."""
         import dask_jobqueue
@@ -95,7 +105,7 @@ class Queue(Settings, Cluster):
         job = job_class(
             scheduler=shlex.quote(scheduler),
             name=name,
-            job_name="reliab",
+            job_name=self.system.label(folder, name),
             cores=cores,
             processes=cores // call_cores,
             memory=self.memory,
@@ -109,10 +119,27 @@ class Queue(Settings, Cluster):
                 *(f"export {key}={shlex.quote(value)}" for key, value in _worker_environment().items()),
                 *self.prologue,
             ],
-            job_extra_directives=[*own_directives, *self.directives],
-            **{"walltime": self.walltime, **own},
+            job_extra_directives=own_directives,
+            **{"walltime": _without_days(self.walltime), **own},
         )
+        job.job_header = self._edited(job.job_header)
         return str(job.job_script())
+
+    def _edited(self, header: str) -> str:
+        """The header without the lines that `omit` names, and with the user's `directives`."""
+        prefix = header.split()[0]  # such as #SBATCH
+        own = [line.removeprefix(prefix).strip() for line in header.splitlines()]
+        omitted = set()
+        for option in self.omit:
+            # Whole words only: --mem is not --mem-per-cpu.
+            lines = [line for line in own if re.match(rf"{re.escape(option)}($|[ =:])", line)]
+            if not lines:
+                raise InputError(
+                    f"no header line starts with {option}. They are: {', '.join(own)}.", ("cluster", "omit")
+                )
+            omitted.update(lines)
+        kept = [line for line in own if line not in omitted]
+        return "\n".join(f"{prefix} {line}" for line in (*kept, *self.directives))
 
     def _worker_options(self, folder: Path) -> list[str]:
         """Options of Dask's worker command. They come after dask-jobqueue's own, and so replace them."""
@@ -148,6 +175,7 @@ class Queue(Settings, Cluster):
                 script=lambda name: self.script(name, cluster.scheduler_address, folder, case.cores),
                 workers=lambda: [str(worker.name) for worker in list(scheduler.workers.values())],
                 folder=folder,
+                clusters=self.destinations(),
             )
             try:
                 keeper.tend()
@@ -168,8 +196,19 @@ def _worker_environment() -> dict[str, str]:
 
 
 def _seconds(walltime: str) -> int:
-    hours, minutes, seconds = map(int, walltime.split(":"))
-    return 3600 * hours + 60 * minutes + seconds
+    """The length of a walltime, or 0 if it is none. After days, Slurm lets minutes and seconds be left out."""
+    if not re.fullmatch(r"[0-9]+(:[0-5][0-9]){2}|[0-9]+-[0-9]+(:[0-5][0-9]){0,2}", walltime):
+        return 0
+    days, _, clock = walltime.rpartition("-")
+    parts = zip((3600, 60, 1), clock.split(":"), strict=False)
+    return 86400 * int(days or 0) + sum(unit * int(count) for unit, count in parts)
+
+
+def _without_days(walltime: str) -> str:
+    """The walltime as hours:minutes:seconds, since only Slurm takes days."""
+    minutes, seconds = divmod(_seconds(walltime), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours:02}:{minutes:02}:{seconds:02}"
 
 
 @contextmanager
@@ -204,8 +243,14 @@ class Slurm(Queue):
 
     system = BatchSystem(
         submit="sbatch",
+        receipts=(
+            r"Submitted batch job (?P<number>[0-9]+)(?: on cluster (?P<cluster>\S+))?",
+            r"^(?P<number>[0-9]+)(?:;(?P<cluster>\S+))?\Z",  # with --parsable
+        ),
         cancel="scancel",
-        list=("squeue", "--noheader", "--user={user}", "--format=%i %T (%r)"),
+        list=("squeue", "--noheader", "--all", "--user={user}", "--format=%i %T (%r) %j"),  # --all: hidden partitions
+        cluster_option="--clusters={cluster}",
+        remote_job=("--clusters={cluster}", "{number}"),
         state_column=1,
         running=("RUNNING",),
         over=("COMPLETING", "COMPLETED", "CANCELLED", "FAILED", "TIMEOUT", "NODE_FAIL", "PREEMPTED", "OUT_OF_MEMORY"),
@@ -214,17 +259,35 @@ class Slurm(Queue):
     def own_options(self) -> dict[str, Any]:
         return {"account": self.account, "directives": ["--output=/dev/null"]}
 
+    def destinations(self) -> list[str]:
+        in_header = re.findall(r"(?:^|\s)(?:-M\s*|--clusters?[=\s]+)[\"']?([^\s\"']+)", " ".join(self.directives))
+        in_environment = [os.environ.get(key, "") for key in ("SBATCH_CLUSTERS", "SLURM_CLUSTERS")]
+        names = ",".join([*in_header, *in_environment]).split(",")
+        return sorted(set(names) - {"", "all"})  # on "all", a number would stand for a job of each cluster
+
 
 @dataclass(frozen=True, kw_only=True)
 class PBS(Queue):
     """The workers are jobs of PBS."""
 
     system = BatchSystem(
-        submit="qsub", cancel="qdel", list=("qstat",), state_column=4, running=("R",), over=("C", "E", "F")
+        submit="qsub",
+        receipts=(r"^(?P<number>[0-9]+)\.[A-Za-z][\w.-]*$", r"^(?P<number>[0-9]+)(?:\.\S+)?\Z"),
+        cancel="qdel",
+        list=("qstat",),
+        cluster_option="@{cluster}",
+        remote_job=("{number}.{cluster}@{cluster}",),
+        state_column=4,
+        running=("R",),
+        over=("C", "E", "F"),
     )
 
     def own_options(self) -> dict[str, Any]:
         return {"account": self.account, "directives": ["-o /dev/null", "-e /dev/null"]}
+
+    def destinations(self) -> list[str]:
+        server = (self.queue or "").partition("@")[2]
+        return [server] if server else []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -232,7 +295,13 @@ class LSF(Queue):
     """The workers are jobs of LSF."""
 
     system = BatchSystem(
-        submit="bsub", cancel="bkill", list=("bjobs", "-a"), state_column=2, running=("RUN",), over=("DONE", "EXIT")
+        submit="bsub",
+        receipts=(r"Job <(?P<number>[0-9]+)> is submitted",),
+        cancel="bkill",
+        list=("bjobs", "-a", "-w"),  # -w: whole names
+        state_column=2,
+        running=("RUN",),
+        over=("DONE", "EXIT"),
     )
 
     def own_options(self) -> dict[str, Any]:
@@ -246,7 +315,15 @@ class SGE(Queue):
     """The workers are jobs of Grid Engine."""
 
     system = BatchSystem(
-        submit="qsub", cancel="qdel", list=("qstat",), state_column=4, running=("r",), over=("Eqw", "dr", "dt")
+        submit="qsub",
+        receipts=(r"Your job (?P<number>[0-9]+) .*has been submitted", r"^(?P<number>[0-9]+)\Z"),  # or with -terse
+        cancel="qdel",
+        list=("qstat", "-u", "{user}", "-s", "prs"),  # whatever .sge_qstat says
+        state_column=4,
+        running=("r",),
+        over=("dr", "dt"),
+        stuck=("Eqw",),
+        label_prefix="rl",  # qstat shows 10 characters
     )
 
     def check(self, case: Case) -> None:

@@ -46,6 +46,32 @@ def test_job_scripts(name, tmp_path):
     assert options["--tls-key"] == str(folder / "key.pem") and options["--dashboard-address"] == "127.0.0.1:0"
 
 
+def header(name, tmp_path, **settings):
+    script = build_cluster(name, settings).script("job1", "tls://127.0.0.1:1", tmp_path, call_cores=1)
+    return [line.partition(" ")[2] for line in script.splitlines()[1:] if line.startswith("#")]
+
+
+@pytest.mark.parametrize("name", HEADERS)
+def test_any_header_line_can_be_left_out(name, tmp_path):
+    lines = header(name, tmp_path, **SETTINGS)
+    for line in lines:
+        rest = [other for other in lines if other != line]
+        assert header(name, tmp_path, **SETTINGS, omit=[line.partition("=")[0]]) == rest
+
+
+def test_only_reliabs_own_lines_are_left_out(tmp_path):
+    lines = header("slurm", tmp_path, omit=["--mem"], directives=["--mem-per-cpu=1G", "--mem=0"])
+    assert [line for line in lines if "mem" in line] == ["--mem-per-cpu=1G", "--mem=0"]
+    with pytest.raises(InputError, match="no header line starts with --me. They are: .*--mem=2G"):
+        header("slurm", tmp_path, omit=["--me"])
+
+
+@pytest.mark.parametrize("walltime", ["2-01:00:00", "2-01:00", "2-1"])
+def test_a_walltime_may_have_days(walltime, tmp_path):
+    for name, line in {"slurm": "-t 49:00:00", "pbs": "-l walltime=49:00:00", "lsf": "-W 49:00"}.items():
+        assert line in header(name, tmp_path, walltime=walltime)
+
+
 @pytest.fixture(params=DIALECTS)
 def queue(request, tmp_path, monkeypatch):
     commands, receipt, line, waiting, over = DIALECTS[request.param]

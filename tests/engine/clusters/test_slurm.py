@@ -1,6 +1,7 @@
 """A real Slurm, of one node with two cores."""
 
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -17,7 +18,7 @@ PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 @pytest.fixture
 def slurm(tmp_path):
     """Starts a command on Slurm's own network."""
-    need("sbatch", "slurmctld", "slurmd", "munged", "ip", "nsenter", root=True)
+    need("sbatch", "slurmctld", "slurmd", "munged", "ip", "nsenter", "setpriv", root=True)
     script = ["bash", Path(__file__).with_name("with_slurm.sh"), "sh", "-c", "echo $SLURM_CONF; cat"]
     with subprocess.Popen(script, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as keeper:
         environment = os.environ | {"SLURM_CONF": keeper.stdout.readline().strip()}
@@ -62,3 +63,37 @@ def test_a_study_survives_the_loss_of_its_jobs(slurm, tmp_path):
 
     refused = slurm(*RUN, "method=mc", "model=convex", "cluster=slurm", "cluster.queue=nowhere")
     assert "sbatch refused the job" in refused.communicate()[1] and refused.returncode == 2
+
+
+@pytest.mark.slow
+def test_an_awkward_site_runs_the_study_and_keeps_no_job_of_it(slurm, tmp_path):
+    # The controller gets the job, but the first answer is lost. Root would see a hidden partition in any case.
+    wrappers = {
+        "sbatch": f"""echo "Job 1 is a banner"; tee -a scripts | {shutil.which("sbatch")} > receipt || exit
+            [ -e answers ] && exec cat receipt
+            touch answers; echo "Socket timed out on send/recv operation" >&2; exit 1""",
+        "squeue": f'exec setpriv --reuid=65534 --regid=65534 --clear-groups {shutil.which("squeue")} "$@"',
+    }
+    for name, body in wrappers.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o700)
+    other = slurm("sbatch", "--parsable", "--hold", "--job-name=reliab", "--wrap=true").communicate()[0].strip()
+    environment = [f"PATH={tmp_path}:{os.environ['PATH']}", "SQUEUE_STATES=RUNNING", "SQUEUE_PARTITION=debug"]
+    environment += ["SCANCEL_PARTITION=debug"]
+    words = ["method=mc", "method.samples=2", f"model={write_logging_model(tmp_path / 'model')}", "store=s"]
+    words += ["cluster=slurm", "cluster.jobs=2", "cluster.interface=lo", "cluster.queue=hidden"]
+    words += [
+        "cluster.walltime=2-00:00:00",
+        "cluster.memory=1TB",
+        "cluster.omit=[--mem]",
+        "cluster.directives=[--hold]",
+    ]
+    driver = slurm("env", *environment, *RUN, *words)
+    assert "Waiting for the queue: 2 job(s) PENDING" in driver.stderr.readline()
+    ours = sorted(set(jobs(slurm)) - {other})
+    assert slurm("squeue", "--noheader", "--format=%l", f"--job={ours[0]}").communicate()[0] == "2-00:00:00\n"
+    slurm("scontrol", "release", ours[1]).communicate()
+
+    out, err = driver.communicate(timeout=120)
+    assert driver.returncode == 0 and "replaced" not in err, out + err
+    assert (tmp_path / "scripts").read_text().count("--hold") == 2 and jobs(slurm) == [other]

@@ -30,12 +30,13 @@ SchedulerParameters=batch_sched_delay=0
 SlurmdParameters=config_overrides
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=debug Nodes=localhost Default=YES MaxTime=INFINITE State=UP
+PartitionName=hidden Nodes=localhost Hidden=YES MaxTime=INFINITE State=UP
 END
 
 daemons=()
 stop() {
     set +e
-    timeout 5 scancel --partition=debug
+    timeout 5 scancel --user=root
     for _ in $(seq 100); do [ -z "$(timeout 2 squeue --noheader)" ] && break; sleep 0.3; done
     kill "${daemons[@]}"
     wait
