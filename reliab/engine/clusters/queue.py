@@ -1,6 +1,7 @@
 """Workers as jobs of a batch system. dask-jobqueue writes the job scripts."""
 
 import logging
+import math
 import os
 import re
 import shlex
@@ -11,12 +12,13 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
 from reliab.engine.case import Case
 from reliab.engine.clusters.base import Cluster, Workers
-from reliab.engine.clusters.batch_system import BatchSystem
+from reliab.engine.clusters.batch_system import BatchSystem, run
 from reliab.engine.clusters.keeper import Keeper
 from reliab.engine.clusters.private import LOOPBACK, WORKER_SETTINGS, dashboard_address, private_cluster
 from reliab.errors import InputError
@@ -87,8 +89,8 @@ class Queue(Settings, Cluster):
             raise InputError(str(error), ("cluster", "interface")) from None
 
     @abstractmethod
-    def own_options(self) -> dict[str, Any]:
-        """What this batch system's job class needs beside the common options."""
+    def own_options(self, cores: int) -> dict[str, Any]:
+        """What this batch system's job class needs beside the common options, for a job with these cores."""
 
     def destinations(self) -> list[str]:
         """The clusters that jobs may be sent to, if not to the default one."""
@@ -99,7 +101,7 @@ class Queue(Settings, Cluster):
         import dask_jobqueue
 
         cores = self.cores or call_cores
-        own = self.own_options()
+        own = self.own_options(cores)
         own_directives = own.pop("directives")
         job_class = getattr(dask_jobqueue, f"{type(self).__name__.upper()}Cluster").job_cls
         job = job_class(
@@ -195,6 +197,12 @@ def _worker_environment() -> dict[str, str]:
     return environment
 
 
+def _mebibytes(memory: str) -> int:
+    from dask.utils import parse_bytes
+
+    return math.ceil(parse_bytes(memory) / 2**20)
+
+
 def _seconds(walltime: str) -> int:
     """The length of a walltime, or 0 if it is none. After days, Slurm lets minutes and seconds be left out."""
     if not re.fullmatch(r"[0-9]+(:[0-5][0-9]){2}|[0-9]+-[0-9]+(:[0-5][0-9]){0,2}", walltime):
@@ -256,7 +264,7 @@ class Slurm(Queue):
         over=("COMPLETING", "COMPLETED", "CANCELLED", "FAILED", "TIMEOUT", "NODE_FAIL", "PREEMPTED", "OUT_OF_MEMORY"),
     )
 
-    def own_options(self) -> dict[str, Any]:
+    def own_options(self, cores: int) -> dict[str, Any]:
         return {"account": self.account, "directives": ["--output=/dev/null"]}
 
     def destinations(self) -> list[str]:
@@ -282,8 +290,18 @@ class PBS(Queue):
         over=("C", "E", "F"),
     )
 
-    def own_options(self) -> dict[str, Any]:
-        return {"account": self.account, "directives": ["-o /dev/null", "-e /dev/null"]}
+    def own_options(self, cores: int) -> dict[str, Any]:
+        directives = ["-o /dev/null", "-e /dev/null"]
+        if not self._is_torque:
+            return {"account": self.account, "directives": directives}
+        directives.append(f"-l mem={_mebibytes(self.memory)}mb")
+        return {"account": self.account, "resource_spec": f"nodes=1:ppn={cores}", "directives": directives}
+
+    @cached_property
+    def _is_torque(self) -> bool:
+        """Torque may ignore `select=`. It prints "Version: 6.1.3" where PBS Pro and OpenPBS print "pbs_version = "."""
+        done = run(["qstat", "--version"])
+        return bool(re.search(r"^\s*version:", f"{done.stdout}\n{done.stderr}", re.IGNORECASE | re.MULTILINE))
 
     def destinations(self) -> list[str]:
         server = (self.queue or "").partition("@")[2]
@@ -304,7 +322,7 @@ class LSF(Queue):
         over=("DONE", "EXIT"),
     )
 
-    def own_options(self) -> dict[str, Any]:
+    def own_options(self, cores: int) -> dict[str, Any]:
         whole_minutes = (_seconds(self.walltime) + 59) // 60  # rounded up, since LSF takes no seconds
         hours, minutes = divmod(whole_minutes, 60)
         return {"project": self.account, "walltime": f"{hours}:{minutes:02}", "directives": ["-o /dev/null"]}
@@ -332,5 +350,12 @@ class SGE(Queue):
             raise InputError("must ask for the job's cores, such as ['-pe smp 4'].", ("cluster", "directives"))
         super().check(case)
 
-    def own_options(self) -> dict[str, Any]:
-        return {"project": self.account, "directives": ["-o /dev/null", "-S /bin/bash"]}
+    def own_options(self, cores: int) -> dict[str, Any]:
+        directives = ["-o /dev/null", "-S /bin/bash"]
+        asks_for_memory = any(
+            re.search(r"[\s,](\w*mem\w*|virtual_free|h_rss|h_data)=", line) for line in self.directives
+        )
+        if not asks_for_memory:
+            # A request counts for each slot. h_vmem would also cap the address space, which is far above the use.
+            directives.append(f"-l mem_free={math.ceil(_mebibytes(self.memory) / cores)}M")
+        return {"project": self.account, "directives": directives}

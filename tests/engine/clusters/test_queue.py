@@ -16,7 +16,7 @@ HEADERS = {
     "slurm": ["#SBATCH -p long", "#SBATCH -A p7", "#SBATCH --cpus-per-task=4", "#SBATCH --mem=8G", "-t 30:30:01"],
     "pbs": ["#PBS -q long", "#PBS -A p7", "ncpus=4:mem=8", "#PBS -l walltime=30:30:01"],
     "lsf": ["#BSUB -q long", '#BSUB -P "p7"', "#BSUB -n 4", "span[hosts=1]", "#BSUB -W 30:31"],
-    "sge": ["#$ -q long", "#$ -P p7", "#$ -l h_rt=30:30:01"],
+    "sge": ["#$ -q long", "#$ -P p7", "#$ -l h_rt=30:30:01", "#$ -l mem_free=2048M"],
 }
 # The commands to submit, list and cancel; what the first prints; and a line of the second, for two states.
 DIALECTS = {
@@ -70,6 +70,27 @@ def test_only_reliabs_own_lines_are_left_out(tmp_path):
 def test_a_walltime_may_have_days(walltime, tmp_path):
     for name, line in {"slurm": "-t 49:00:00", "pbs": "-l walltime=49:00:00", "lsf": "-W 49:00"}.items():
         assert line in header(name, tmp_path, walltime=walltime)
+
+
+def test_a_sites_own_memory_resource_replaces_that_of_sge(tmp_path):
+    lines = header("sge", tmp_path, directives=["-l arch=lx-amd64,h_vmem=4G"])
+    assert [line for line in lines if "mem" in line] == ["-l arch=lx-amd64,h_vmem=4G"]
+
+
+@pytest.mark.parametrize(
+    ("version", "requests"),
+    [
+        ("echo Version: 6.1.3", ["-l nodes=1:ppn=4", "-l mem=8192mb"]),
+        ("echo version: 2.5.13 >&2", ["-l nodes=1:ppn=4", "-l mem=8192mb"]),
+        ("echo pbs_version = 22.05.11", ["-l select=1:ncpus=4:mem=8192MB"]),
+    ],
+)
+def test_torque_and_pbs_pro_are_each_asked_in_their_own_words(version, requests, tmp_path, monkeypatch):
+    (tmp_path / "qstat").write_text(f"#!/bin/sh\n{version}\n")
+    (tmp_path / "qstat").chmod(0o700)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    lines = header("pbs", tmp_path, **SETTINGS, omit=["-l walltime"])
+    assert [line for line in lines if line.startswith("-l")] == requests
 
 
 @pytest.fixture(params=DIALECTS)
