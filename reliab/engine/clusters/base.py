@@ -3,9 +3,9 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from reliab.engine.case import Case
 from reliab.validation import Settings
@@ -63,7 +63,32 @@ class Given(Cluster):
     @contextmanager
     def start(self, case: Case) -> Iterator[Workers]:
         warn_of_too_few_threads(self.client, case)
-        yield Workers(self.client)
+        with warning_of_silent_workers(self.client):
+            yield Workers(self.client)
+
+
+@contextmanager
+def warning_of_silent_workers(client: "Client | None") -> Iterator[None]:
+    """A scheduler that reliab has not started ends a worker without a heartbeat, and only its own log says so."""
+
+    def warn(event: tuple[float, Any]) -> None:
+        _, message = event
+        if isinstance(message, dict) and message.get("action") == "worker-ttl-timed-out":
+            logging.getLogger("reliab").warning(
+                "The scheduler has ended a worker that was silent for too long. If the model holds the GIL, "
+                "start the scheduler with DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL=None."
+            )
+
+    if client is None:
+        yield
+        return
+    with suppress(Exception):  # the runner reports a client that is unfit or lost
+        client.subscribe_topic("scheduler", warn)
+    try:
+        yield
+    finally:
+        with suppress(Exception):
+            client.unsubscribe_topic("scheduler")
 
 
 def warn_of_too_few_threads(client: "Client | None", case: Case) -> None:

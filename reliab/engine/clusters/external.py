@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from reliab.engine.case import Case
-from reliab.engine.clusters.base import Cluster, Workers, warn_of_too_few_threads
+from reliab.engine.clusters.base import Cluster, Workers, warn_of_too_few_threads, warning_of_silent_workers
 from reliab.engine.clusters.private import quieten_dask
 from reliab.errors import InputError
 from reliab.paths import expanded
@@ -72,6 +72,6 @@ class External(Settings, Cluster):
             ) from None
         if any("Mismatch" in warning.category.__name__ for warning in caught):
             logging.getLogger("reliab").warning("The cluster's Python or Dask has another version than this one.")
-        with client:
+        with client, warning_of_silent_workers(client):
             warn_of_too_few_threads(client, case)
             yield Workers(client)

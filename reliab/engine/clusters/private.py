@@ -32,6 +32,8 @@ WORKER_SETTINGS = {
 _SCHEDULER_SETTINGS = {
     "distributed.deploy.lost-worker-timeout": "365d",  # or a worker that crashes a few times is never restarted
     "distributed.scheduler.worker-saturation": 1.0,  # or a call waits behind a straggler while others idle
+    # A model that holds the GIL stops its worker's heartbeat. TCP's keep-alive still finds a node that is lost.
+    "distributed.scheduler.worker-ttl": None,
     "logging.distributed": "critical",
 }
 
