@@ -202,19 +202,28 @@ class Keeper:
 
     def cancel_all(self) -> None:
         """Cancel every job, and tell the user of any that may be left."""
-        for attempt in range(_TRIES):
-            if attempt:
-                time.sleep(POLL_SECONDS)
-            cancelled = self._system.cancel_jobs(list(self._jobs))
-            if cancelled:
-                self._jobs.clear()
-            listed, failures = self._look()
-            for job_id in list(self._jobs):
-                if job_id.cluster not in failures and not self._is_there(listed.get(job_id)):
-                    del self._jobs[job_id]
-            if not (self._jobs or failures):
-                return
-        self._warn_of_leftovers()
+        try:
+            for attempt in range(_TRIES):
+                if attempt:
+                    self._warn("Still cancelling the jobs. Ctrl-C stops this, and says which are left.")
+                    time.sleep(POLL_SECONDS)
+                answered = self._cancel_and_look()
+                if answered and not self._jobs:
+                    self._unconfirmed.clear()  # they never reached the queue
+                    return
+        finally:
+            self._warn_of_leftovers()
+
+    def _cancel_and_look(self) -> bool:
+        """Keep only the jobs that may still be in the queue, and say whether every cluster answered."""
+        cancelled = self._system.cancel_jobs(list(self._jobs))
+        if cancelled:
+            self._jobs.clear()
+        listed, failures = self._look()
+        for job_id in list(self._jobs):
+            if job_id.cluster not in failures and not self._is_there(listed.get(job_id)):
+                del self._jobs[job_id]
+        return not failures
 
     def _warn_of_leftovers(self) -> None:
         if self._jobs:

@@ -125,4 +125,4 @@ def test_a_failed_cancellation_is_repeated(site, tmp_path, caplog):
 
 def test_the_user_hears_of_a_job_that_cannot_be_cancelled(site, tmp_path, caplog):
     assert outcome(site("slurm", "queue", cancel="false"), tmp_path) == (1, [])
-    assert "could not be cancelled. Run: scancel 101" in caplog.text
+    assert "Still cancelling" in caplog.text and "could not be cancelled. Run: scancel 101" in caplog.text
