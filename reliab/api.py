@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from reliab.engine.case import Case
-from reliab.engine.clusters.base import Given
+from reliab.engine.clusters.base import Given, warning_of_silent_workers
 from reliab.engine.journal import journal_path, read_journal
 from reliab.engine.ledger import Ledger, joined
 from reliab.engine.run import Job
@@ -51,7 +51,11 @@ def estimate(
     case = Case(problem, method, seed, max_calls, on_error)
     if store is None:
         Given(client).check(case)
-        with joined([Ledger(case)], [case]) as ledgers, closing(execute([Job(case, 0)], ledgers, client)) as events:
+        with (
+            warning_of_silent_workers(client),
+            joined([Ledger(case)], [case]) as ledgers,
+            closing(execute([Job(case, 0)], ledgers, client)) as events,
+        ):
             (result,) = [event.finished[1] for event in events if event.finished]
         return result
 
