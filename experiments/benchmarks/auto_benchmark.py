@@ -1,6 +1,6 @@
 """`auto` beside OpenTURNS and the project's other methods, on generated and built-in problems.
 
-    pip install -e '.[benchmarks]' && python experiments/benchmarks/auto_benchmark.py [FIRST_SEED] [--baselines-only]
+    pip install -e '.[benchmarks]' && python experiments/benchmarks/auto_benchmark.py [FIRST_SEED]
 
 Cost is calls x max(1, (relative RMSE / 0.1)^2). A run of ours that gives no number counts as an estimate of 0. A
 method of OpenTURNS is left out for a problem on which it raised an error. Its active learning is slow, so it has
@@ -77,16 +77,14 @@ def ours(given: reliab.Problem, method: Any, seed: int) -> Run:
     return Run(ratio, estimate.calls, covered, estimate.status == "ok", time.process_time() - began)
 
 
-def measure(task: Task, seeds: range, baselines_only: bool) -> Measured:
+def measure(task: Task, seeds: range, methods: list[str]) -> Measured:
     name, which = task
     generated = isinstance(which, int)
     given = problem(name, which) if generated else reliab.load_problem(name, parameters=which)
     dim = given.parts.transform.dim
-    runs = {}
-    if not baselines_only:
-        runs = {key: [ours(given, method, seed) for seed in seeds] for key, method in OURS.items()}
-        if dim <= MOST_AK_VARIABLES:
-            runs["ak"] = [ours(given, "ak", seed) for seed in seeds[:AK_RUNS]]
+    runs = {key: [ours(given, method, seed) for seed in seeds] for key, method in OURS.items() if key in methods}
+    if "ak" in methods and dim <= MOST_AK_VARIABLES:
+        runs["ak"] = [ours(given, "ak", seed) for seed in seeds[:AK_RUNS]]
     theirs = {f"OpenTURNS {baseline.__name__}": runs_of(given, baseline, seeds) for baseline in SIMULATIONS}
     best = min(crude_cost(given), *map(cost, theirs.values()))
     if dim <= MOST_LEARNING_VARIABLES:
@@ -162,11 +160,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("first_seed", type=int, nargs="?", default=1000)
     parser.add_argument("--baselines-only", action="store_true", help="run only the methods of OpenTURNS")
+    parser.add_argument("--auto-only", action="store_true", help="run no other method of reliab")
     parser.add_argument("--jobs", type=int, help="processes at a time; one for each core by default")
     arguments = parser.parse_args()
     first = arguments.first_seed
     tasks: list[Task] = [(name, first + i) for name in NAMES for i in range(EACH)]
-    measure_task = partial(measure, seeds=range(first, first + RUNS), baselines_only=arguments.baselines_only)
+    methods = ["auto"] if arguments.auto_only else [*OURS, "ak"]
+    if arguments.baselines_only:
+        methods = []
+    measure_task = partial(measure, seeds=range(first, first + RUNS), methods=methods)
     with ProcessPoolExecutor(arguments.jobs) as pool:
         results = list(pool.map(measure_task, tasks + BUILT_IN))
 

@@ -19,6 +19,8 @@ _GOOD_EFFICIENCY = 0.05  # effective samples over all; unit normals at the desig
 _MOST_REFITS = 4
 _WEIGHT_COV = 4.0  # to which a refit's weights are tempered
 _MOST_NUMBERS = 2e7  # in a pool
+_QUICK_NUMBERS = 3e6  # a larger pool takes seconds to predict,
+_SLOW_POOL_EXCESS = 1.6  # and so may have this many times the error that was asked for
 _MOST_POINTS = 200_000
 _MOST_GAUSSIAN = 30  # variables; in more, a fitted covariance is mostly noise
 _FEWEST_RADIAL = 4  # variables, in which a region may be a matter of radius, which Gaussians cannot follow
@@ -92,6 +94,8 @@ class Pools:
         return Pool(u, np.exp(-self._density.log_ratio(u)) / size, self._score(u), self._sure)
 
     def with_cov(self, cov: float) -> Pool:
-        """A new pool, large enough for this sampling error if memory allows."""
+        """A new pool, large enough for this sampling error if time and memory allow."""
         wanted = 1 / (max(self._efficiency, 1e-4) * cov**2)
+        if wanted * self._dim > _QUICK_NUMBERS:
+            wanted = max(_QUICK_NUMBERS / self._dim, wanted / _SLOW_POOL_EXCESS**2)
         return self._drawn(math.ceil(min(max(wanted, _PILOT), _MOST_POINTS, _MOST_NUMBERS / self._dim)))

@@ -109,7 +109,8 @@ class Tuning:
     band_share: float = 0.3  # of the correction's calls, that check the safe side further out than it doubts
     band_width: float = 0.4  # as a standard deviation of the planes' error; between like modes the edge bulges so far
     checks_share: float = 0.3  # of the calls for tracing, that the correction takes at least
-    stage_pool_share: float = 0.4  # of the target CoV, for the error of one stage's pool; the stages average it
+    stages_share: float = 0.85  # of the target CoV; the rest is for the missing modes and the errors not yet met
+    stage_pool_share: float = 0.3  # of the target CoV, for the error of one stage's pool; the stages average it
     surprising_score: float = 3.0  # a call that fails against it may be of a new mode,
     surprising_gap: float = 0.7  # if it also lies so far from every plane
     agreeing_factor: float = 2.0  # within which a stage's surrogate must agree with the latest, for the stage to count

@@ -46,7 +46,7 @@ class ModeLearning:
         self._tuning = tuning
         self._rng = rng
         self.modes = ModeSurrogate(survey, earlier, width, tuning, rng)
-        self.stages = StagedCorrection(target_cov, width, tuning)
+        self.stages = StagedCorrection(tuning.stages_share * target_cov, width, tuning)
         self._calls_before = len(earlier) + survey.calls
         self._allowed_share = tuning.missing_share * min(target_cov, tuning.loosest_checks)
         self._missing_share = math.inf
