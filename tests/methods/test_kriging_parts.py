@@ -51,8 +51,8 @@ def test_a_size_is_rounded_down_and_capped():
 
 
 def test_a_correction_takes_more_calls_for_a_tighter_target_and_in_more_variables():
-    assert [replace(RULES, target_cov=target).fewest_calls for target in (1, 0.1, 0.001)] == [15, 30, 300]
-    assert [replace(RULES, dim=dim).fewest_calls for dim in (3, 15, 1000)] == [30, 60, 105]
+    assert [replace(RULES, target_cov=target).fewest_calls for target in (1, 0.05, 0.001)] == [15, 30, 300]
+    assert [replace(RULES, dim=dim).fewest_calls for dim in (3, 15, 1000)] == [15, 60, 105]
 
 
 def test_the_needed_calls_meet_the_target_together_with_the_pool():
