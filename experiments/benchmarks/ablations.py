@@ -1,6 +1,6 @@
 """What each part of `auto` is worth: it is switched off in turn, on the problems where it can act.
 
-    python experiments/benchmarks/ablations.py [--only REGEX] [--runs N] [--jobs N]
+    python experiments/benchmarks/ablations.py [--only REGEX] [--jobs N]
 
 Each row compares the runs without a part with those of the same problems and seeds with it. Cost is
 calls x max(1, (relative RMSE / 0.1)^2), as a geometric mean over the problems. The held-out models are left out.
@@ -28,6 +28,7 @@ from reliab.numerics.arrays import Array
 
 MOST_CALLS = 10_000
 FIRST_SEED = 2000
+RARE = 60  # runs, for a part that guards against a rare miss
 
 # An engineering model with its outputs, or as one g if a star follows;
 # a family, its variables and which one; or one from below.
@@ -44,17 +45,18 @@ class Ablation(NamedTuple):
     part: str
     changes: dict[str, Any]
     problems: tuple[str, ...]
+    runs: int = 8  # of each problem
 
 
 ABLATIONS = (
     Ablation("the regression of the outputs", {"most_variables": 0}, SMOOTH),
     Ablation("calibrating it on new calls", {"lasting_overconfidence": 0}, SMOOTH),
-    Ablation("the calls in dips", {"dip_rounds": 0}, ("island",)),
+    Ablation("the calls in dips", {"dip_rounds": 0}, ("island",), RARE),
     Ablation("giving it up at a poor first fit", {"worst_opaque_fit": math.inf}, FEW_MODES),
     Ablation("teaching it what probes find", {"most_taught_modes": 0}, ("balanced_cantilever", "strip_footing")),
     Ablation("the far probes", {"probe_pairs": 0, "quiet_rounds": 0}, HIDDEN),
-    Ablation("the probes of idle inputs", {"idle_share": 0}, ("column_impact*", "two switches")),
-    Ablation("the probes of single inputs", {"single_probes": 0}, ("a step",)),
+    Ablation("the probes of idle inputs", {"idle_share": 0}, ("column_impact*", "two switches"), RARE),
+    Ablation("the probes of single inputs", {"single_probes": 0}, ("a step",), RARE),
     Ablation("the planes of the modes", {"most_for_modes": 0}, ("lattice_tower*", "sway_frame*", "shallow_truss*")),
     Ablation("sparse gradients", {"gradient_tolerance": 0}, MANY_MODES),
     Ablation("confirming a plane by one value", {"confirming_error": 0}, MANY_MODES),
@@ -139,20 +141,19 @@ def row(ablation: Ablation, without: list[list[Run]], whole: list[list[Run]]) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", metavar="REGEX", help="take the parts with this in their names")
-    parser.add_argument("--runs", type=int, default=8)
     parser.add_argument("--jobs", type=int, help="processes at a time; one for each core by default")
     arguments = parser.parse_args()
     ablations = [ablation for ablation in ABLATIONS if re.search(arguments.only, ablation.part)]
-    names = dict.fromkeys(name for ablation in ablations for name in ablation.problems)
+    tasks = dict.fromkeys((name, each.runs) for each in ablations for name in each.problems)
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        whole = {name: pool.submit(measure, name, {}, arguments.runs) for name in names}
+        whole = {(name, runs): pool.submit(measure, name, {}, runs) for name, runs in tasks}
         without = [
-            [pool.submit(measure, name, each.changes, arguments.runs) for name in each.problems] for each in ablations
+            [pool.submit(measure, name, each.changes, each.runs) for name in each.problems] for each in ablations
         ]
-        rows = [
-            row(ablation, [future.result() for future in futures], [whole[name].result() for name in ablation.problems])
-            for ablation, futures in zip(ablations, without, strict=True)
-        ]
+        rows = []
+        for each, futures in zip(ablations, without, strict=True):
+            with_it = [whole[name, each.runs].result() for name in each.problems]
+            rows.append(row(each, [future.result() for future in futures], with_it))
     silent = f"`ok` and {FAR_OFF} times off, without / with"
     table(["without", "runs", "cost / cost with it", "coverage, without / with", silent], rows)
 
