@@ -56,11 +56,12 @@ class Fallback:
             estimate = yield from self.by(_BriefICE(target_cov=self.target_cov, max_levels=20), "as no surrogate helps")
             if estimate.status == "ok" and estimate.details["components"] <= _MOST_COMPONENTS and is_complete(estimate):
                 return self.compared(estimate)
-        subset = Subset()
-        chains: list[Method] = [subset] if self.space.noisy else [subset, SDIS()]
+        chains: list[Method] = [Subset()] if self.space.noisy else [Subset(), SDIS()]
         lacks_a_region = not is_complete(estimate)
         has_few_variables = self.space.dim <= _MOST_DIRECTIONAL
-        if (lacks_a_region and has_few_variables) if many_regions else (lacks_a_region or has_few_variables):
+        reasons_for_sdis = (lacks_a_region, has_few_variables)
+        sdis_goes_first = all(reasons_for_sdis) if many_regions else any(reasons_for_sdis)
+        if sdis_goes_first:
             chains.reverse()  # SDIS does not follow the slope of g, and so finds what that leads away from
         for method in chains:
             self.rejected.append(estimate)

@@ -117,9 +117,8 @@ class Survey:
             adding = [mode for mode in modes if self._adds(mode, known, tuning.relevant_share)]
             news += adding
             fruitless += count - len(adding)
-            if len(news) >= tuning.many_minor_modes or any(
-                self._adds(new, known, tuning.witness_share) for new in news
-            ):
+            has_major_mode = any(self._adds(new, known, tuning.witness_share) for new in news)
+            if has_major_mode or len(news) >= tuning.many_minor_modes:
                 self.suspect(u[least_gap(modes, u) > tuning.explained_gap])
                 return news
         return []
