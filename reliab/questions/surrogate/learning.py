@@ -179,7 +179,7 @@ class Learning:
         covs.append(float(np.mean(excess)))
         extrapolates = len(covs) == 1 and excess.max() > 1  # no call has been near the limit state yet
         if not extrapolates and needed < max(fewest, self.width) + self.regression.batch:
-            return False
+            return self._worth_insuring(pooling, fewest)
         if not (self._spent or self._tuning.has_stalled(covs[1:])):
             return True
         if needed <= self._most_checks(fewest):
@@ -188,6 +188,11 @@ class Learning:
         if self.regression.chosen and not self._spent:
             return True
         raise GiveUp("it has stopped improving")
+
+    def _worth_insuring(self, pooling: Pooling, checks: int) -> bool:
+        """A fit to few calls is often overconfident. Checks that show this go into the next fit, and are made anew."""
+        is_cheap = self.regression.training_calls + self.regression.batch <= self.tuning.insurance * checks
+        return is_cheap and pooling.room() < self.tuning.early_overconfidence
 
     def _learn(self, pooling: Pooling) -> Work[None]:
         """Call the model where the sign of an event is uncertain, and matters. The worse an event, the more."""

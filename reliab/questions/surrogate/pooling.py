@@ -93,6 +93,11 @@ class Series:
         variances = weights**2 @ (counts * self._variances) + self._misfits(weights, counts, errors) ** 2
         return np.asarray(np.maximum(lacking, variances / (self.covs**2 * (1 - pool_share**2))))
 
+    def room(self, counts: Array) -> float:
+        """By what factor the surrogate's errors may exceed the expected ones, before so many calls are too few."""
+        variances = self._weights(counts, self.own_errors) ** 2 @ (counts * self._variances)
+        return float(np.min(self.covs / np.sqrt(variances + 1e-300)))
+
     # After calls
 
     @property
@@ -185,6 +190,11 @@ class Pooling:
                 1, int(counts[worst] * min(_GROWTH * shortfalls[worst] ** 0.5, 1, shortfalls[worst] - 1))
             )
         return np.asarray(counts.astype(int))
+
+    def room(self) -> float:
+        """The least of any series, with the planned calls."""
+        counts = self.plan()
+        return min(series.room(counts[series.places]) for series in self.series)
 
     def corrected(self, lean: float, with_pool: bool = True) -> dict[Event, Corrected]:
         return {event: own for series in self.series for event, own in series.corrected(lean, with_pool).items()}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from reliab.numerics import commentary
 from reliab.numerics.arrays import Array
 from reliab.questions.surrogate.station import View
 from reliab.questions.surrogate.tuning import QuestionTuning
+from reliab.questions.surrogate.wild import tamed_fit
 
 _SAMPLE = 200  # points that show the inputs' usual sizes
 
@@ -47,6 +49,7 @@ class Regression:
         self.recalled_calls = 0
         self.training_calls = 0
         self.fitted_calls = 0
+        self._fewest = len(self.read) + 1 + method.tuning.design_extra // 2  # informative calls for a fit
         self._inflation = 1.0  # of the regression's standard deviations, to match its errors on new calls
 
     @property
@@ -80,7 +83,7 @@ class Regression:
             raise GiveUp("the limit state has too many members")
         if (np.isfinite(self.calls.g) & np.isnan(self.calls.rows).any(axis=1)).any():
             raise GiveUp("the outputs change their size")
-        if self.calls.informative(self._structure).sum() < len(self.read) + 1 + tuning.design_extra // 2:
+        if self.calls.informative(self._structure).sum() < self._fewest:
             raise GiveUp("too few calls gave outputs that vary")
         self._scales = Scales(self._structure, design(_SAMPLE), switched=False)
         self._fit()
@@ -100,7 +103,8 @@ class Regression:
         return len(random) > 0 and Recalled(earlier, random, self._tuning).replaces_design
 
     def _fit(self) -> None:
-        self.surrogate = OutputSurrogate(self._structure, self._scales, self.calls, self._inflation)
+        fit = partial(OutputSurrogate, self._structure, self._scales, inflation=self._inflation)
+        self.surrogate = tamed_fit(fit, self.calls, self._fewest, self._own) if self.chosen else fit(self.calls)
         self.fitted_calls = len(self.calls)
 
     def teach(self, points: Sequence[tuple[View, Array]]) -> Work[None]:

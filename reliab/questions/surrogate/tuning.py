@@ -11,6 +11,14 @@ class QuestionTuning:
     design_calls_a_variable: int = 4  # beyond auto's initial design, since a variable's range is wide
     first_stations: int = 7  # of a curve, at which it learns until they are good; each costs time at every fit
     pilot: int = 2000  # points in a pool that only guides the learning
+    early_overconfidence: float = 5.0  # by which the errors of a first fit may exceed those that it expects
+    insurance: float = 0.2  # of the checks, that training calls may cost to guard against that
+
+    # Wild outputs
+    spoiled_misfit: float = 0.2  # of an output's scatter; a smooth one is fitted far better
+    wild_share: float = 0.25  # of the calls, at most; more are the model's usual behaviour
+    wild_distance: float = 4.0  # from the median, over that within which the other calls lie
+    taming_gain: float = 0.5  # to which the misfit must fall
 
     # Checks that neighbours share. A distance of 1 parts two stations that share none.
     shift: float = 1.5  # of the mean failing point, in standard deviations, that makes this distance

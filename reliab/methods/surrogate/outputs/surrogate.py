@@ -125,9 +125,14 @@ class OutputSurrogate:
         found = {G: self.g(u)[:, None]}
         if self.structure.is_formula:
             return found
+        rows = self.rows(u)
+        return found | {name: rows[:, columns] for name, columns in self.structure.outputs.items() if columns.start}
+
+    def rows(self, u: Array) -> Array:
+        """The outputs, in the columns in which a call has them."""
         rows = np.zeros((len(u), self._width))
         rows[:, self._columns] = self._regression.mean(lambda place: self._scales.at(u, place), len(u))
-        return found | {name: rows[:, columns] for name, columns in self.structure.outputs.items() if columns.start}
+        return rows
 
     def score(self, u: Array) -> Array:
         """The signed U of the system: how many standard deviations each member is from 0, combined as they are."""
