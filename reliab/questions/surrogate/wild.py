@@ -42,13 +42,13 @@ def tamed_fit(fit: Fit, calls: Calls, fewest: int, tuning: QuestionTuning) -> Ou
 
 
 def _hides_nothing(structure: Structure, stand_ins: Array, true: Array) -> Array:
-    """For rows of members. A steep rise towards a limit is no wild output, and a call that failed must go on failing."""
+    """For rows of members. A steep rise towards a limit is not wild, and a call that failed must go on failing."""
     is_no_further = (np.abs(stand_ins) <= np.abs(true)).all(axis=1)
     return np.asarray(is_no_further & ((structure.combine(stand_ins) <= 0) == (structure.combine(true) <= 0)))
 
 
 def _wild(calls: Calls, structure: Structure, is_spoiled: Array, tuning: QuestionTuning) -> Array:
-    """For each entry of the calls' rows: whether it belongs to a spoiled output, and lies far beyond its usual values."""
+    """For each entry of the calls' rows: whether it is of a spoiled output, and far beyond its usual values."""
     usable = np.ix_(calls.informative(structure), output_columns(structure)[is_spoiled])
     distances = np.abs(calls.rows[usable] - np.median(calls.rows[usable], axis=0))
     is_wild = np.zeros(calls.rows.shape, dtype=bool)
