@@ -31,6 +31,7 @@ from reliab.progress.followed import Followed
 from reliab.progress.monitor import Monitor
 from reliab.progress.snapshot import Show, Snapshot
 from reliab.progress.tally import Tally
+from reliab.text import counted
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -185,7 +186,7 @@ def run_studies(
     with ExitStack() as stack:
         monitor = stack.enter_context(Monitor(show))  # first, so that it ends only once the stores are saved
         if show and len(studies) > 1:  # it takes a while to open hundreds of stores
-            show(Snapshot(phase=f"opening {len(studies):,} stores"))
+            show(Snapshot(phase=f"opening {counted(len(studies), 'store')}"))
         ledgers = [stack.enter_context(study.opened()) for study in studies]
         going = {study.case: study for study in studies if study.missing}
         if not going:

@@ -1,4 +1,4 @@
-"""Text as people and programs save it."""
+"""Text as people and programs save it, and as people read it."""
 
 import codecs
 
@@ -20,3 +20,8 @@ def decode(data: bytes) -> str:
 def printable(text: str) -> str:
     """With control characters spelt out, so that a solver's log cannot steer the terminal."""
     return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 call" and "1,200 calls", for a noun whose plural ends in a plain s."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

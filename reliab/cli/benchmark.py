@@ -18,6 +18,7 @@ from reliab.errors import InputError, MethodError, ReliabError
 from reliab.paths import expanded
 from reliab.results.league import FAR_OFF, TARGET, League
 from reliab.results.tables import comparison, export, export_cases
+from reliab.text import counted
 
 _FOLDER = Path("results", "benchmark")
 _DEFAULTS = {
@@ -116,8 +117,8 @@ def _arguments(words: list[str]) -> Arguments:
 def _announce(planned: Benchmark, folder: Path) -> None:
     given = planned.conditions
     own = [label for label in planned.methods if label not in planned.rivals]
-    budget = f"of at most {given.max_calls:,} calls" if given.max_calls else "with no budget"
-    say(f"benchmark of {len(planned.studies):,} cases, {planned.runs:,} runs in all", "bold")
+    budget = f"of at most {counted(given.max_calls, 'call')}" if given.max_calls else "with no budget"
+    say(f"benchmark of {counted(len(planned.studies), 'case')}, {counted(planned.runs, 'run')} in all", "bold")
     if own:
         _entry("methods", ", ".join(own))
     if planned.rivals:

@@ -23,7 +23,7 @@ from reliab.results.summary import statistics_of
 from reliab.results.table import split_warnings
 from reliab.results.tables import Comparison, comparison, settings
 from reliab.studies import HOPELESS
-from reliab.text import printable
+from reliab.text import counted, printable
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -42,7 +42,7 @@ def show(runs: "Dataset", variables: int, store: Path | None, reused: int, share
     form = f", {config['model']['form']} form" if "form" in config["model"] else ""
     title = (
         f"{asked(runs)}{config['method']['name']} on {config['model']['name']} "
-        f"({_plural(variables, 'variable')}{form}), {_plural(count, 'run')}"
+        f"({counted(variables, 'variable')}{form}), {counted(count, 'run')}"
     )
     rows = answer(runs)
     if shared_calls:
@@ -73,7 +73,7 @@ def show_sweep(cases: dict[str, "Dataset"], folder: Path, reused: int, shared_ca
         say(f"{_shared(shared_calls, cases.values())}.", "dim")
     reused_calls = sum(int(runs["reused_calls"].clip(min=0).sum()) for runs in cases.values())
     if reused_calls:
-        say(f"The runs also took over {_plural(reused_calls, 'earlier call')}.", "dim")
+        say(f"The runs also took over {counted(reused_calls, 'earlier call')}.", "dim")
     say(f"stores: {_stored(folder, reused)}", "dim")
     for cells, runs in zip(zip(*settings(joined).values(), strict=True), cases.values(), strict=False):
         label = " ".join(printable(" ".join(cells)).split())
@@ -105,7 +105,7 @@ def _shared(calls: int, cases: Iterable["Dataset"]) -> str:
 
 
 def _stored(path: Path | None, reused: int) -> str:
-    return f"{path} (already had {_plural(reused, 'run')})" if reused else str(path)
+    return f"{path} (already had {counted(reused, 'run')})" if reused else str(path)
 
 
 def _blocks(lines: list[list[str]], labels: int, width: int) -> list[list[str]]:
@@ -162,7 +162,9 @@ def _repeats(runs: "Dataset") -> Rows:
     s = {str(name): value.item() for name, value in statistics_of(runs).items()}
     rows = [("pf", f"{_p(s['mean'])} (mean of {s['estimates']})"), ("beta", f"{0.0 - ndtri(s['mean']):.3f}")]
     if s["model_errors"]:  # models tend to crash near failure
-        return [("pf", f"{_p(s['mean'])}, BIASED: the mean of the {s['estimates']} runs without a model error")]
+        return [
+            ("pf", f"{_p(s['mean'])}, BIASED: the mean of the {counted(s['estimates'], 'run')} without a model error")
+        ]
     if runs["ci_low"].isnull().all():
         if s["cov"] > _SAME_RUNS:  # no one run may stand for them
             return [*rows, ("95 % interval", "none: the method gives none"), ("CoV", f"{s['cov']:.2g} observed")]
@@ -221,14 +223,10 @@ def warnings_of(runs: "Dataset", most: int = 5) -> list[str]:
         lines.append(
             "error: the study stopped early, because its first runs all ended in a model error."
             if (runs["status"] == "model_error").sum() >= HOPELESS
-            else f"warning: {_plural(pending, 'run')} to go. The same command carries on."
+            else f"warning: {counted(pending, 'run')} to go. The same command carries on."
         )
     return lines
 
 
 def _p(probability: float) -> str:
     return "0" if probability == 0 else f"{probability:.3e}"
-
-
-def _plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

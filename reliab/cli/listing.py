@@ -14,6 +14,7 @@ from reliab.methods.registry import METHODS, explaining_setup, method_class
 from reliab.modelfile.loader import read_model
 from reliab.modelfile.reader import Document
 from reliab.paths import CONF, configs
+from reliab.text import counted
 
 
 def show_all(folder: Path | None) -> int:
@@ -36,7 +37,10 @@ def show_all(folder: Path | None) -> int:
             _entry(name, str(error))
             continue
         dim = problem.parts.quantities[problem.parts.limit_state].transform.dim
-        facts = [f"{dim:,} variables", f"reference {problem.reference:.4g}" if problem.reference else "no reference"]
+        facts = [
+            counted(dim, "variable"),
+            f"reference {problem.reference:.4g}" if problem.reference else "no reference",
+        ]
         parameters = _words(problem.parts.parameters)
         _entry(name, _description(file), "; ".join(filter(None, [*facts, parameters[:200]])))
     say("\nexperiment", "bold")

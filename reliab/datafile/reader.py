@@ -19,6 +19,7 @@ from reliab.datafile.rows import BLANKS, Row, find_delimiter, read_lines, split
 from reliab.errors import InputError
 from reliab.numerics.arrays import Array
 from reliab.paths import expanded
+from reliab.text import counted
 from reliab.validation import Count, Number, Settings
 
 Column = StrictStr | Count  # a heading, or a number from 1
@@ -194,7 +195,7 @@ def _check_widths(data: list[Row], heading: Row | None, delimiter: str) -> None:
             others = f"the heading in line {heading.line} has" if heading else "most rows have"
             causes = {",": "Does a number have a comma in it?", BLANKS: "Is a cell empty, or has a name a blank in it?"}
             raise InputError(
-                f"has {len(row.cells)} cell(s) in line {row.line}, where {others} {width}. "
+                f"has {counted(len(row.cells), 'cell')} in line {row.line}, where {others} {width}. "
                 + causes.get(delimiter, "Give each row one cell for each column.")
             )
 

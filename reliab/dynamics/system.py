@@ -12,6 +12,7 @@ from reliab.dynamics.response import Response
 from reliab.errors import BadReturn, unknown
 from reliab.numerics.arrays import Array
 from reliab.problem.model.calls import CallError
+from reliab.text import counted
 
 SUPPLIED = "impulse_response"
 _MATRICES = ("mass", "damping", "stiffness")
@@ -56,7 +57,8 @@ def state_space(system: Any, components: int = 1) -> tuple[Array, Array, Array]:
     if not (mass.shape == damping.shape == stiffness.shape == (n, n) and response.shape == velocity.shape == (n,)):
         raise BadReturn(f"the system needs three {n} x {n} matrices, and a response of length {n}.")
     if force.shape != (n, components):
-        raise BadReturn(f"the system's force needs {n} rows, and a column for each of {components} load component(s).")
+        shape = f"{counted(n, 'row')} and {counted(components, 'column')}"
+        raise BadReturn(f"the system's force needs {shape}: a column for each load component.")
     inverse = 1 / mass if n == 1 and mass.all() else np.linalg.inv(mass)  # a division is quicker
     a = np.eye(2 * n, k=n)  # z = (x, x')
     a[n:, :n] = -inverse @ stiffness

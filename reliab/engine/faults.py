@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from reliab.errors import BadReturn
 from reliab.problem.model.calls import CallError, Handling, Policy
 from reliab.problem.model.raised import Raised
+from reliab.text import counted
 
 _ADVICE = " If such a call means collapse, set on_error=failure; if it is harmless, on_error=safe."
 # It stands in the message, since that is all that a run and its journal keep of a fault.
@@ -66,7 +67,7 @@ def fault_of(raised: BaseException, points: int, on_error: Handling) -> Fault:
         verdict += " A model that exits is safer with isolate: true."
     if points == 1:
         return Fault(f"the model raised {error.text} at ", after_point=f".{verdict}")
-    message = f"the model raised {error.text} in a batch of {points} points."
+    message = f"the model raised {error.text} in a batch of {counted(points, 'point')}."
     if on_error == "stop":
         return Fault(message + verdict)
     return Fault(f"{message} Finding the point could exceed max_calls: return NaN for it instead.", policy="stop")

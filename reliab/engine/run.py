@@ -28,6 +28,7 @@ from reliab.numerics.arrays import Array
 from reliab.numerics.commentary import LISTENER, Commentary, phase, usually
 from reliab.numerics.estimation.predictions import PREDICTIONS
 from reliab.problem.limit_states.structure import OUTPUTS
+from reliab.text import counted
 
 _PATIENCE = 20  # a model that fails this many times before it ever works is broken, not collapsing
 _LOSSES = 3  # points that keep losing their worker, before the rest of their batch is given up too
@@ -212,7 +213,7 @@ class Run:
     def _look(self) -> None:
         batch = self._batch
         in_batch = batch.size - batch.taken + self.gauge.points_out
-        unnamed = f"batch {self._rounds + 1:,}, of {batch.size:,} point{'' if batch.size == 1 else 's'}"
+        unnamed = f"batch {self._rounds + 1:,}, of {counted(batch.size, 'point')}"
         self.gauge.has_figure = self.job.index < RUNS_WITH_A_FIGURE
         self.gauge.take_look(self._commentary, unnamed, self._asked, batch.first_values, in_batch)
 
@@ -385,18 +386,18 @@ class Run:
             estimate = interpreted(
                 estimate, self.method, case.parts.transform, case.g.transform, "rice" in case.quantities
             )
-        counted = self._failed - self._unknown
-        as_safe = counted - self._as_failure
+        judged = self._failed - self._unknown
+        as_safe = judged - self._as_failure
         asked = max(self.calls, self.answered)  # with those that were taken over
         notes = []
         if self._over_budget:
-            notes.append(f"The budget of {self.case.max_calls:,} calls ran out before the method finished.")
+            notes.append(f"The budget of {counted(self.case.max_calls, 'call')} ran out before the method finished.")
             estimate = replace(estimate, status="budget_exhausted")
         if self._unknown:
             notes.append(f"{self._unknown:,} of {asked:,} model calls failed. First, {self._error}")
-        if counted and not self._fatal:
+        if judged and not self._fatal:
             meaning = "safe" if not self._as_failure else "failure" if not as_safe else f"failure, {as_safe} as safe"
-            notes.append(f"{counted:,} of {asked:,} model calls failed and count as {meaning}. First, {self._error}")
+            notes.append(f"{judged:,} of {asked:,} model calls failed and count as {meaning}. First, {self._error}")
             estimate = self.method.with_failed_calls(estimate, self._as_failure, as_safe)
             length = self._streaks.suspect(anywhere=self.method.independent)
             if length:
@@ -406,7 +407,8 @@ class Run:
                 )
         if self._misfits:
             estimate = estimate.with_warning(
-                f"In {self._misfits:,} calls a vector had another length than at first, so the method saw only g there."
+                f"In {counted(self._misfits, 'call')} a vector had another length than at first, "
+                "so the method saw only g there."
             )
         self._close(self._with_derived(replace(estimate, warnings=(*notes, *estimate.warnings))))
 

@@ -21,6 +21,7 @@ from reliab.numerics.arrays import Array, unit_rows
 from reliab.plots.canvas import BLUE, RED, canvas, plain
 from reliab.problem.model.calls import Policy
 from reliab.problem.problem import Problem
+from reliab.text import counted
 
 _GRID = 151
 _GRID_SECONDS = 5.0  # a grid that would take longer is left out
@@ -95,7 +96,7 @@ def limit_state(
     axes.plot(0, 0, "k+")
     axes.set(xlim=(-edge, edge), ylim=(-edge, edge), aspect="equal")
     axes.set_title(
-        plain(f"{method.name} on {problem.name}: pf = {result.pf:.3g} in {result.calls:,} calls"), fontsize=11
+        plain(f"{method.name} on {problem.name}: pf = {result.pf:.3g} in {counted(result.calls, 'call')}"), fontsize=11
     )
     figure.legend(loc="outside lower center", ncols=4, frameon=False, markerscale=1.5)
     return figure

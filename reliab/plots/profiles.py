@@ -8,6 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from reliab.errors import InputError
 from reliab.plots.canvas import COLOURS, canvas, plain
 from reliab.results.league import TARGET
+from reliab.text import counted
 
 _DASHES = ("-", "--", ":", "-.")  # one for each turn through the colours
 _RIVAL_WIDTH, _OWN_WIDTH = 1.3, 3.0  # points
@@ -34,7 +35,7 @@ def profile(league: xr.Dataset) -> Figure:
 
     figure, axes = canvas(
         f"cost for {100 * TARGET:.0f} % error / the least cost of any method",
-        f"share of the {problems} problems solved",
+        f"share of the {counted(problems, 'problem')} solved",
         width=8.4,
         height=max(4.2, 0.6 + _LEGEND_ROW * methods),
     )

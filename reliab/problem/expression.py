@@ -15,6 +15,7 @@ from scipy import special
 from reliab.errors import InputError, unknown
 from reliab.numerics.arrays import Array
 from reliab.numerics.interpolation import interpolate
+from reliab.text import counted
 
 MAX_LENGTH = 100_000
 
@@ -199,7 +200,8 @@ class Expression:
                 if name == "interp" and len(node.args) not in (3, 5):
                     raise InputError("interp takes x, xs and ys, and then may take the values below and above xs.")
                 if not node.args or count not in (None, len(node.args)):
-                    raise InputError(f"{name} takes {count or 'one or more'} argument(s); got {len(node.args)}.")
+                    wanted = counted(count, "argument") if count else "one or more arguments"
+                    raise InputError(f"{name} takes {wanted}; got {len(node.args)}.")
                 self._apply(Operation(name, function, len(node.args)), node.args)
             case ast.Subscript(slice=ast.Slice(lower=lower, upper=upper, step=None)):
                 self._apply(_part(_index(lower), _index(upper)), [node.value])

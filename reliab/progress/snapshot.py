@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from reliab.numerics.commentary import Certainty, Figure
+from reliab.text import counted
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Snapshot:
             name: sum(getattr(case, name) for case in self.cases)
             for name in ("runs", "done", "calls", "failed", "not_ok")
         }
-        return CaseProgress(f"{len(self.cases):,} cases" if self.cases else "reliab", **sums)  # type: ignore[arg-type]
+        return CaseProgress(counted(len(self.cases), "case") if self.cases else "reliab", **sums)  # type: ignore[arg-type]
 
 
 Show = Callable[[Snapshot], None]

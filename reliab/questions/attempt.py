@@ -18,6 +18,7 @@ from reliab.questions.one_by_one import OneByOne
 from reliab.questions.surrogate.learning import Learning
 from reliab.questions.surrogate.obstacle import obstacle
 from reliab.questions.surrogate.pooling import as_estimate
+from reliab.text import counted
 
 
 class Attempt:
@@ -58,7 +59,9 @@ class Attempt:
                 self.is_out_of_calls = True
                 answer = so_far(learning) if learning.regression.is_fitted else None
         except GiveUp as cause:
-            self.account.append(f"gave up one regression for all after {learning.own_calls:,} calls, as {cause}")
+            self.account.append(
+                f"gave up one regression for all after {counted(learning.own_calls, 'call')}, as {cause}"
+            )
             self.account += [] if self.is_out_of_calls else ["took one problem at a time"]
             return None
         self.account += learning.account() if learning.regression.is_fitted else []

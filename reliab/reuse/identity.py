@@ -7,6 +7,7 @@ from typing import Any
 
 from reliab.engine.case import Case
 from reliab.results.identity import flatten
+from reliab.text import counted
 
 Config = Mapping[str, Any]
 
@@ -66,7 +67,7 @@ class ModelIdentity:
             if name not in layout:
                 found.append(f"{name} was no input there")
             elif _size(layout[name]) != size:
-                found.append(f"{name} has {_size(layout[name])} value(s) there and {size} here")
+                found.append(f"{name} has {counted(_size(layout[name]), 'value')} there and {size} here")
         return found
 
     def _would_read(self, name: str) -> bool:

@@ -80,7 +80,7 @@ def test_a_fit_has_the_sensitivities_of_its_family():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: Normal(data=[1, 2]), "2 value.s.*at least 3"),
+        (lambda: Normal(data=[1, 2]), "2 values.*at least 3"),
         (lambda: Gumbel(data=[4, 4, 4]), "all 3 values are 4"),
         (lambda: Lognormal(data=[0, 1, 2]), "lies above 0.*such as 0"),
         (lambda: reliab.Beta(data=CORES), "Give lower and upper"),

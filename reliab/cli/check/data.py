@@ -12,6 +12,7 @@ from reliab.problem.transform.base import Transform
 from reliab.problem.transform.evidence import goodness
 from reliab.problem.transform.fitted import Fitted
 from reliab.problem.transform.marginal import Marginal
+from reliab.text import counted
 
 _SHOWN_INPUTS = 20
 _FAR = 1e-5  # the probability of the outermost quantile, about where a design value lies
@@ -27,7 +28,7 @@ def show_data(transform: Transform) -> None:
             _show_fit(marginal)
             _show_tails(marginal)
     if len(with_data) > _SHOWN_INPUTS:
-        say(f"\n... and the data of {len(with_data) - _SHOWN_INPUTS:,} more inputs")
+        say(f"\n... and the data of {counted(len(with_data) - _SHOWN_INPUTS, 'more input')}")
 
 
 def _show_sample(name: str, marginal: Marginal) -> None:

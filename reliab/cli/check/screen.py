@@ -22,6 +22,7 @@ from reliab.problem.parts import Parts
 from reliab.problem.problem import Problem
 from reliab.problem.slips import listed
 from reliab.progress.snapshot import CaseProgress, Snapshot
+from reliab.text import counted
 from reliab.usercode.data_files import files_read
 
 _SHOWN_LINES = 12
@@ -84,12 +85,12 @@ def _warn(warnings: list[str]) -> None:
 
 def _show_inputs(case: Case) -> None:
     transform = case.g.transform
-    say(f"{case.problem.name}: {transform.dim:,} variable(s)", "bold")
+    say(f"{case.problem.name}: {counted(transform.dim, 'variable')}", "bold")
     names = transform.inputs.names
     for name in names[:_SHOWN_NAMES]:
         say(f"  {name}: {transform.summary(name)}")
     if len(names) > _SHOWN_NAMES:
-        say(f"  ... and {len(names) - _SHOWN_NAMES:,} more inputs")
+        say(f"  ... and {counted(len(names) - _SHOWN_NAMES, 'more input')}")
 
 
 def _snapshot(name: str, trial: Trial, elapsed: float) -> Snapshot:
@@ -107,7 +108,7 @@ def _show_median(case: Case, trial: Trial) -> None:
             for line in lines[:_SHOWN_LINES]:
                 say(f"    {line[:_SHOWN_CHARACTERS]}")
             if len(lines) > _SHOWN_LINES:
-                say(f"    ... and {len(lines) - _SHOWN_LINES:,} more lines")
+                say(f"    ... and {counted(len(lines) - _SHOWN_LINES, 'more line')}")
     if call.outputs:
         say(f"  outputs  {_listed({name: np.squeeze(value) for name, value in call.outputs.items()})}")
     if call.error:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from reliab.results.factors import plainly
 from reliab.results.tables import Comparison
+from reliab.text import counted
 
 MOST_ROWS = 200  # of a table about one case
 DIGESTS = ("digest", "quantiles")  # keys of a distribution, which only the appendix shows
@@ -86,7 +87,9 @@ def table(columns: Iterable[tuple[str, Sequence[str]]], texts: int, most: int = 
     places, header, cells = zip(*kept, strict=True)
     rows = list(zip(*cells, strict=True))
     found = Table(header, rows[:most], [i for i, place in enumerate(places) if place >= texts])
-    return [found, Text(f"The store has {len(rows) - most:,} more rows.", "note")] if len(rows) > most else [found]
+    if len(rows) <= most:
+        return [found]
+    return [found, Text(f"The store has {counted(len(rows) - most, 'more row')}.", "note")]
 
 
 def of_comparison(compared: Comparison) -> list[Block]:
@@ -121,10 +124,6 @@ def span(values: Sequence[float | str]) -> str:
 
 def probability(value: float) -> str:
     return "none" if math.isnan(value) else f"{value:g}" if value in (0, 1) else f"{value:.2e}"
-
-
-def count(size: int, noun: str) -> str:
-    return f"{size:,} {noun}{'' if size == 1 else 's'}"
 
 
 def words(value: Any) -> str:

@@ -9,11 +9,12 @@ import xarray as xr
 
 from reliab import plots
 from reliab.cli.report import pictures
-from reliab.cli.report.blocks import Block, Pairs, Picture, Points, Section, Text, count, number, probability, table
+from reliab.cli.report.blocks import Block, Pairs, Picture, Points, Section, Text, number, probability, table
 from reliab.cli.report.outputs import lack_of_evidence
 from reliab.cli.report.pictures import picture
 from reliab.cli.report.stored import Stored
 from reliab.results.summary import statistics_of
+from reliab.text import counted
 
 _WITHOUT_CHECKS = "this run did not end with one surrogate that true calls had checked"
 _MEANINGS = {
@@ -55,7 +56,8 @@ def _checks(case: Stored) -> list[Block]:
         reason = _WITHOUT_CHECKS if case.evidence else lack_of_evidence(case)
         return [Text(f"There are none, since {reason}.")] if case.method == "auto" else []
     text = (
-        f"{_of_first(case)} surrogate was tested on {count(of_each[0]['calls'], 'call')} that it had not learned from, "
+        f"{_of_first(case)} surrogate was tested on {counted(of_each[0]['calls'], 'call')} "
+        "that it had not learned from, "
         "most of them close to failure, where a small error changes the sign of g. Its errors there correct pf."
     )
     own = case.numbers("surrogate_pf") if case.kind != "curve" else None
@@ -158,7 +160,7 @@ def _reach(case: Stored) -> list[Block]:
             f"in normal space, and one variable alone went up to {float(found['furthest_coordinate']):.1f}."
         )
         if found["calls"] < case.runs["calls"].values[0]:
-            text += f" This covers its first {found['calls']:,} calls."
+            text += f" This covers its first {counted(found['calls'], 'call')}."
         if case.runs["reused_calls"].values[0] > 0:
             text += " Earlier calls that it learned from are not covered, and may lie further out."
         ranges = found["ranges"]

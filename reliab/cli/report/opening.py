@@ -7,10 +7,11 @@ from scipy.special import ndtr, ndtri
 
 from reliab.cli.answers import points_table
 from reliab.cli.display import warnings_of
-from reliab.cli.report.blocks import Block, Pairs, Text, Verdict, count, number, of_comparison, probability
+from reliab.cli.report.blocks import Block, Pairs, Text, Verdict, number, of_comparison, probability
 from reliab.cli.report.stored import Stored
 from reliab.engine.verdicts import MET, NOT_MET, UNDECIDED
 from reliab.results.points import band_of
+from reliab.text import counted
 
 _MOST_WARNINGS = 50
 _DOUBTS = {
@@ -46,8 +47,8 @@ def opening(case: Stored) -> list[Block]:
 
 def _how(case: Stored) -> str:
     calls, reused = (int(case.runs[name].clip(min=0).sum()) for name in ("calls", "reused_calls"))
-    text = f"By {case.method}, in {count(case.count, 'run')} with {count(calls, 'model call')}"
-    text += f" and {count(reused, 'earlier call')}" if reused else ""
+    text = f"By {case.method}, in {counted(case.count, 'run')} with {counted(calls, 'model call')}"
+    text += f" and {counted(reused, 'earlier call')}" if reused else ""
     text += f", on {case.runs.attrs['date']}" if "date" in case.runs.attrs else ""
     statuses = Counter(case.statuses).most_common()
     text += f". Status: {', '.join(f'{n} {status}' if case.count > 1 else status for status, n in statuses)}."

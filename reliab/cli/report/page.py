@@ -21,7 +21,7 @@ from reliab.cli.report.questions import of_the_question
 from reliab.cli.report.record import appendix, record
 from reliab.cli.report.statement import statement
 from reliab.cli.report.stored import Stored
-from reliab.text import printable
+from reliab.text import counted, printable
 
 _MOST_IN_FULL = 12  # cases; with more, the page would be too long to read and slow to make
 
@@ -74,7 +74,7 @@ def _of_several(cases: Sequence[Stored]) -> list[_Part]:
         first.append(
             Text("With so many cases, each is given in brief. A report on its own store has the rest.", "note")
         )
-    parts = [_Part(f"{len(cases)} cases", first, comparisons(cases))]
+    parts = [_Part(counted(len(cases), "case"), first, comparisons(cases))]
     seen: list[tuple[Section, int]] = []
     for place, (case, title) in enumerate(titles.items(), 1):
         brief = [statement(case), *([missed(case)] if case.has_estimate else []), record(case)]

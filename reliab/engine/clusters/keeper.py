@@ -11,6 +11,7 @@ from pathlib import Path
 
 from reliab.engine.clusters.batch_system import BatchSystem, JobId, Listed, NoAnswer, run
 from reliab.errors import InputError, ReliabError
+from reliab.text import counted
 
 POLL_SECONDS = 2.0  # between questions to the batch system, just after a change
 _POLL_GROWTH = 1.5  # while nothing changes, the batch system is asked less and less often
@@ -113,7 +114,7 @@ class Keeper:
         lines = [listed[job_id] for job_id in self._jobs if job_id in listed]
         waiting = Counter(f"{line.state} {line.reason}".strip() for line in lines)
         if waiting and not self._connected:
-            counts = ", ".join(f"{n} job(s) {state}" for state, n in waiting.items())
+            counts = ", ".join(f"{counted(n, 'job')} {state}" for state, n in waiting.items())
             self._warn(f"Waiting for the queue: {counts}.")
 
     def _look(self) -> tuple[dict[JobId, Listed], dict[str, str]]:

@@ -30,6 +30,7 @@ from reliab.numerics.intervals import exact_interval
 from reliab.numerics.mixtures import Fit
 from reliab.numerics.steps import evaluate_within_budget
 from reliab.numerics.weights import effective_size
+from reliab.text import counted
 from reliab.validation import Count, Positive
 
 # The default size of a level grows with the parameters that are fitted to it.
@@ -190,7 +191,7 @@ class ICE(Fitting):
         if level.effective_size < _COLLAPSED_BELOW and below_infinity > len(level.g) / _MOSTLY_INFINITE:
             return "The weights have collapsed on the way to failure. Use more samples, or sis or subset."
         if level.proposal.level == self.max_levels:
-            return f"The density had not reached failure after {self.max_levels} levels."
+            return f"The density had not reached failure after {counted(self.max_levels, 'level')}."
         return None
 
     def _estimate(self, last: _Level, warning: str | None, rng: np.random.Generator) -> Asking:
@@ -223,7 +224,9 @@ def _at_end_of_budget(density: Density, u: Array, g: Array, previous: Estimate) 
 
 def _not_reached(last: _Level, previous: Estimate, reason: str | None) -> Estimate:
     """The result of a last level in which no sample fails."""
-    warning = f"Failure was not reached in {last.proposal.level} level(s): g stayed at {last.lowest_g:.4g} or above."
+    warning = (
+        f"Failure was not reached in {counted(last.proposal.level, 'level')}: g stayed at {last.lowest_g:.4g} or above."
+    )
     if reason:
         warning += f" {reason}"
     bound = 1.0 if previous.pf > 0 else exact_interval(0, len(last.g))[1]  # failure that was seen and lost has none

@@ -32,6 +32,7 @@ from reliab.numerics.estimation.missed_regions import cross_checked
 from reliab.numerics.intervals import exact_interval
 from reliab.numerics.steps import Steps, evaluate_within_budget, relayed
 from reliab.numerics.weights import effective_size, log_mean, normalised, resample
+from reliab.text import counted
 from reliab.validation import Count
 
 _MAX_MIXTURE_DIM = 20  # with more variables, chains seldom accept an independent proposal
@@ -237,7 +238,7 @@ class SIS(Fitting):
         """pf = Z times the mean of 1{g <= 0} / Phi(-g / sigma), with its error and the checks."""
         failing = last.g <= 0
         if not failing.any():
-            warning = f"Failure was not reached in {last.level} level(s)."
+            warning = f"Failure was not reached in {counted(last.level, 'level')}."
             return Estimate(0.0, math.inf, exact_interval(0, history.founders), "no_failure_found", (warning,))
 
         log_w = log_optimal_weights(last.g, last.sigma)
@@ -249,7 +250,9 @@ class SIS(Fitting):
         if last.level == 1:  # crude Monte Carlo
             estimate = replace(estimate, interval=exact_interval(int(failing.sum()), history.founders))
         if last.level == self.max_levels and not self._has_converged(last):
-            estimate = estimate.not_converged(f"The samples had not reached failure after {self.max_levels} levels.")
+            estimate = estimate.not_converged(
+                f"The samples had not reached failure after {counted(self.max_levels, 'level')}."
+            )
         elif self.checks:
             estimate = yield from cross_checked(estimate, last.u[failing], rng)
         return estimate.with_details(failing=Failing(last.u[failing], log_w))

@@ -29,6 +29,7 @@ from reliab.numerics.estimation.missed_regions import probability_elsewhere
 from reliab.numerics.line import Line
 from reliab.numerics.roots import TOLERANCE
 from reliab.numerics.steps import Steps
+from reliab.text import counted
 from reliab.validation import Count, Number, Several
 
 _MOST_CALLS_A_LINE = 20  # as a rule, so that a budget pays for at least its share of lines
@@ -101,7 +102,9 @@ class LS(Method):
     def check(self, space: Space) -> None:
         self.check_continuous(space)
         if not isinstance(self.direction, str) and len(self.direction) != space.dim:
-            raise InputError(f"has {len(self.direction)} entries, for {space.dim} variables.", ("direction",))
+            raise InputError(
+                f"has {len(self.direction)} entries, for {counted(space.dim, 'variable')}.", ("direction",)
+            )
 
     def numbers_in_memory(self, space: Space, max_calls: float) -> float:
         """Each line's base, and at the end its failing point, its direction and a copy."""

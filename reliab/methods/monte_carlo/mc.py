@@ -11,6 +11,7 @@ from reliab.numerics.arrays import Array
 from reliab.numerics.commentary import Figure
 from reliab.numerics.intervals import exact_interval
 from reliab.numerics.steps import evaluate_within_budget
+from reliab.text import counted
 from reliab.validation import Count, Positive
 
 _DEFAULT_SAMPLES = 10**5
@@ -73,7 +74,7 @@ class MC(Method):
 
         if self.target_cov is None:
             total = self.samples or _DEFAULT_SAMPLES
-            commentary.phase(f"drawing {total:,} samples", total - samples, is_last=True)
+            commentary.phase(f"drawing {counted(total, 'sample')}", total - samples, is_last=True)
         else:
             needed = samples * (_cov(samples, failures) / self.target_cov) ** 2 if failures else math.inf
             left = min(needed, self.samples or math.inf) - samples
@@ -104,7 +105,9 @@ class MC(Method):
             warnings.append(f"None of {samples:,} samples failed, so pf < {interval[1]:.3g} at 95 %.")
         elif self.target_cov and cov > self.target_cov:
             status = "not_converged"
-            warnings.append(f"The CoV is {cov:.3g} after {samples:,} samples, above the target of {self.target_cov:g}.")
+            warnings.append(
+                f"The CoV is {cov:.3g} after {counted(samples, 'sample')}, above the target of {self.target_cov:g}."
+            )
         elif failures < min(_FEW_FAILURES, samples):
             warnings.append(f"Only {failures} of {samples:,} samples failed. Rely on the interval, which is exact.")
         failures_after = dict(history) | {samples: failures}  # the end may be a mark already

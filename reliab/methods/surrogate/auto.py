@@ -32,6 +32,7 @@ from reliab.methods.surrogate.tuning import FIRST_REVISION, TUNING, Tuning
 from reliab.numerics import commentary
 from reliab.numerics.arrays import Array
 from reliab.numerics.estimation.predictions import PREDICTIONS, with_outputs
+from reliab.text import counted
 from reliab.validation import Count, Positive
 
 # The search gives up early, since there are other strategies to turn to.
@@ -146,7 +147,7 @@ class _Run:
                 yield from self._fallback.by(CEIS(target_cov=self._fallback.target_cov), "as this is a first passage")
             )
         if self._space.earlier:
-            self._account.append(f"began with {len(self._space.earlier.u):,} earlier calls")
+            self._account.append(f"began with {counted(len(self._space.earlier.u), 'earlier call')}")
         commentary.usually(self._tuning.usual_calls(len(self._checks.read)))
         for strategy in self._strategies():
             commentary.so_far(None)
@@ -197,11 +198,11 @@ class _Run:
         try:
             estimate = yield from learning.run()
         except GiveUp as reason:
-            self._account.append(f"gave up {name} after {self._checks.all_calls:,} calls, as {reason}")
+            self._account.append(f"gave up {name} after {counted(self._checks.all_calls, 'call')}, as {reason}")
             self._reject(learning.correction)
             return None
         if estimate.status == "no_failure_found":
-            self._account.append(f"found no failure with {name}, in {self._checks.all_calls:,} calls")
+            self._account.append(f"found no failure with {name}, in {counted(self._checks.all_calls, 'call')}")
         else:
             self._note_success(name, self._checks.all_calls, len(learning.correction or ()))
         return estimate
@@ -213,14 +214,16 @@ class _Run:
         try:
             estimate = yield from learning.run()
         except GiveUp as reason:
-            self._account.append(f"gave up the planes of the modes after {learning.calls:,} calls, as {reason}")
+            self._account.append(
+                f"gave up the planes of the modes after {counted(learning.calls, 'call')}, as {reason}"
+            )
             self._many_regions = learning.modes.relevant_modes > self._tuning.most_regions
             self._fallback.rejected.append(learning.estimate())
             checks.witnesses += [mode.centre for mode in checks.survey.modes if not mode.tilt]
             return None
         finally:
             self._modes_found = learning.modes.relevant_modes
-        self._note_success(f"the planes of {self._modes_found} mode(s)", learning.calls, learning.stages.calls)
+        self._note_success(f"the planes of {counted(self._modes_found, 'mode')}", learning.calls, learning.stages.calls)
         return estimate
 
     @property
@@ -243,12 +246,14 @@ class _Run:
         return estimate
 
     def _from_design_points(self) -> Work[Estimate | None]:
-        counted = len(self._space.cut_sets) == 1 and self._tuning.doubts_many_regions
-        options = replace(_SEARCH, most_points=self._tuning.most_regions + 1) if counted else _SEARCH
+        is_capped = len(self._space.cut_sets) == 1 and self._tuning.doubts_many_regions
+        options = replace(_SEARCH, most_points=self._tuning.most_regions + 1) if is_capped else _SEARCH
         self._finder = Finder(self._space, self._rng, options)
         findings = yield from self._finder.run()
-        self._account.append(f"found {len(findings.points)} design point(s) in {findings.calls:,} calls")
-        self._many_regions = counted and len(findings.points) > self._tuning.most_regions
+        self._account.append(
+            f"found {counted(len(findings.points), 'design point')} in {counted(findings.calls, 'call')}"
+        )
+        self._many_regions = is_capped and len(findings.points) > self._tuning.most_regions
         if self._many_regions or not findings.points or findings.warning or findings.rough or findings.by_component:
             return None
         surrogate = DesignPointSurrogate(self._space, self._finder, self._tuning.kriging, self._rng)
@@ -258,7 +263,7 @@ class _Run:
         self._attempt = loop = ActiveLearning(surrogate, self._target, self._width, self._tuning.kriging, self._rng)
         estimate = yield from loop.run()
         if estimate is None:
-            self._account.append(f"gave up {surrogate.name} after {surrogate.calls:,} calls")
+            self._account.append(f"gave up {surrogate.name} after {counted(surrogate.calls, 'call')}")
             self._reject(loop.correction)
             return None
         self._note_success(surrogate.name, surrogate.calls, len(loop.correction or ()))
@@ -283,7 +288,9 @@ class _Run:
         return (yield from self._checks.meets_rare_event(estimate))
 
     def _note_success(self, surrogate: str, calls: int, checks: int) -> None:
-        self._account.append(f"learned {surrogate} from {calls - checks:,} calls, and corrected that with {checks:,}")
+        self._account.append(
+            f"learned {surrogate} from {counted(calls - checks, 'call')}, and corrected that with {checks:,}"
+        )
 
     def _reject(self, correction: Correction | None) -> None:
         if correction:
@@ -291,7 +298,9 @@ class _Run:
 
     def _so_far(self) -> Estimate:
         if isinstance(self._attempt, ModeLearning):
-            self._account.append(f"found {self._modes_found} mode(s) in {self._attempt.calls:,} calls")
+            self._account.append(
+                f"found {counted(self._modes_found, 'mode')} in {counted(self._attempt.calls, 'call')}"
+            )
         self._account.append("ran out of calls")
         estimate = self._best_so_far()
         if not self._checks.covered_by(estimate):
@@ -336,7 +345,7 @@ class _Run:
                 middles, shares = self._attempt.regions(failing, MOST_SHOWN)
             else:
                 middles, shares = regions(failing, self._score, self._tuning.kriging)
-                self._account.append(f"found {len(shares)} failure region(s)")
+                self._account.append(f"found {counted(len(shares), 'failure region')}")
             if "rice" not in self._space.quantities:
                 details |= design_points(failing, estimate.pf, middles, shares, self._score)
             middles = self._space.transform.from_normal(middles) if self._space.transform else middles

@@ -17,6 +17,7 @@ from reliab.numerics import commentary
 from reliab.numerics.arrays import Array
 from reliab.numerics.commentary import Figure
 from reliab.numerics.steps import relayed
+from reliab.text import counted
 
 _MOST_REPEATS = 40
 _USUAL_PF = 1e-4
@@ -155,7 +156,7 @@ class Fallback:
             runs.append(run)
             sizes.append(method.samples if isinstance(method, Subset) else 1)
             mean, cov = _pooled(runs, np.array(sizes) / np.mean(sizes))
-        self.story[-1] += f", {len(runs)} time(s)"
+        self.story[-1] += f", {counted(len(runs), 'time')}"
         if len(runs) > 1:
             freedom = _FREEDOM_A_RUN * max(len(runs), sum(sizes) / _NARROWEST_LEVEL)
             factor = math.exp(stdtrit(freedom, 0.975) * cov)

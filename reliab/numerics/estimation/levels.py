@@ -16,6 +16,7 @@ from reliab.numerics.estimation.estimate import Estimate
 from reliab.numerics.intervals import exact_interval
 from reliab.numerics.steps import Steps
 from reliab.numerics.weights import resample
+from reliab.text import counted
 
 _PLATEAU_SHORTAGE = 10  # a level lies on a plateau of g if it gives so many times fewer seeds than are wanted
 _PLATEAU_ROUNDS = 10  # times `samples`, that one level may spend on finding its way off a plateau
@@ -183,7 +184,7 @@ def not_reached(simulation: SubsetLevels) -> Estimate:
     # The chains count as one sample each, and the level's own probability may be well off.
     share_bound = exact_interval(0, len(last.ancestors))[1]
     level_bound = math.exp(last.log_p + math.sqrt(count - 1))
-    warning = f"Failure was not reached in {count} level(s): g stayed at {last.g.min():.4g} or above."
+    warning = f"Failure was not reached in {counted(count, 'level')}: g stayed at {last.g.min():.4g} or above."
     if last.log_p < math.log(_NEAR_DEFAULT_LIMIT):
         warning += " To go on, raise max_levels of subset."
     if count > 1:

@@ -13,6 +13,7 @@ from reliab.errors import InputError
 from reliab.numerics.arrays import Array
 from reliab.problem.limit_states.shape import Members
 from reliab.problem.limit_states.system import SERIES, CutSets, System, Tree
+from reliab.text import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +75,11 @@ class Times(Portions):
     def check(self, members: Members) -> None:
         sizes = set(members.sizes)
         if self.count not in sizes or sizes - {1, self.count} or not _is_series(members.system.tree):
-            found = " and ".join(f"{size:,}" for size in sorted(sizes))
+            *fewer, most = sorted(sizes)
+            found = " and ".join([*(f"{size:,}" for size in fewer), counted(most, "element")])
             raise InputError(
                 f"over {self.name}, the limit state must be a vector with an element for each of its {self.count:,} "
-                f"entries, or the least of such vectors. Its parts have {found} element(s)."
+                f"entries, or the least of such vectors. Its parts have {found}."
             )
 
     def each(self, members: Members, table: Array) -> Array:

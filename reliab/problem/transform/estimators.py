@@ -15,6 +15,7 @@ from reliab.errors import InputError, unknown
 from reliab.numerics.arrays import Array
 from reliab.problem.transform.quiet import without_warnings
 from reliab.problem.transform.ranges import shapes_of
+from reliab.text import counted
 from reliab.validation import Number, Positive, check
 
 Parameters = dict[str, float]
@@ -221,7 +222,8 @@ def _check_count(family: str, values: Array, free: tuple[str, ...]) -> None:
     least = max(2 * len(free) - 1, 2)  # 3 for two parameters, at which EN 1990's tables begin
     if len(values) < least:
         raise InputError(
-            f"has {len(values)} value(s), and {' and '.join(free)} of a {family} variable need at least {least}.",
+            f"has {counted(len(values), 'value')}, "
+            f"and {' and '.join(free)} of a {family} variable need at least {least}.",
             ("data",),
         )
     if values[0] == values[-1]:

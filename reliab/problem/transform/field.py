@@ -85,7 +85,8 @@ class RandomField(Transform):
     @property
     def _dropped(self) -> str:
         mean, worst = (100 * round(1 - kept, 5) for kept in (self._kept, self._least_kept))
-        return f"{self.dim:,} term(s) drop {mean:.2g} % of the variance ({worst:.2g} % at the worst point)"
+        terms = "1 term drops" if self.dim == 1 else f"{self.dim:,} terms drop"
+        return f"{terms} {mean:.2g} % of the variance ({worst:.2g} % at the worst point)"
 
     def warnings(self) -> list[str]:
         if self._settings.rescale:

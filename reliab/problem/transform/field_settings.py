@@ -16,6 +16,7 @@ from reliab.numerics.arrays import Array
 from reliab.numerics.karhunen_loeve import Expansion, Goal, OutOfReach, expand, most_terms
 from reliab.problem.expression import Expression, constants
 from reliab.problem.transform.field_points import as_points
+from reliab.text import counted
 from reliab.validation import Count, Positive, Settings
 
 # Where no share is stated, the first of these that can be met. At 99 % a weakest link's pf may be 30 % too low, so more
@@ -78,7 +79,9 @@ class FieldSettings(Settings):
     def _check_together(self) -> None:
         count, axes = self.points.shape
         if isinstance(self.length, tuple) and len(self.length) != axes:
-            raise InputError(f"the points have {axes} coordinate(s). Give one length, or one for each.", ("length",))
+            raise InputError(
+                f"the points have {counted(axes, 'coordinate')}. Give one length, or one for each.", ("length",)
+            )
         if (np.abs(self.points) / _FARTHEST > self.length).any():
             raise InputError("is too small beside the coordinates. Give both in the same unit.", ("length",))
         if self.smoothness and (self.correlation != "matern" or self.smoothness not in (0.5, 1.5, 2.5)):
@@ -86,12 +89,14 @@ class FieldSettings(Settings):
         if self.variance and self.terms:
             raise InputError("give variance or terms, not both.")
         if min(self.terms or 0, count) > most_terms(count):
-            raise InputError(f"a field of {count:,} points may have at most {most_terms(count):,}.", ("terms",))
+            raise InputError(
+                f"a field of {counted(count, 'point')} may have at most {most_terms(count):,}.", ("terms",)
+            )
 
     def size_given(self, size: int | None) -> int:
         """The input's size, which the user need not give."""
         if size not in (None, len(self.points)):
-            raise InputError(f"is {size:,}, but the field has {len(self.points):,} points.", ("size",))
+            raise InputError(f"is {size:,}, but the field has {counted(len(self.points), 'point')}.", ("size",))
         return len(self.points)
 
     def describe(self) -> dict[str, Any]:
@@ -121,7 +126,8 @@ class FieldSettings(Settings):
 
     def _too_rough(self, best: OutOfReach, share: float) -> str:
         if self.terms or best.terms < 2:
-            return f"{best.terms:,} term(s) leave some points with no variance. Give more terms, or a longer length."
+            terms = f"{counted(best.terms, 'term')} {'leaves' if best.terms == 1 else 'leave'}"
+            return f"{terms} some points with no variance. Give more terms, or a longer length."
         return (
             f"it is too rough to keep {100 * share:g} % of its variance at {len(self.points):,} points: the most terms "
             f"that it can have, {best.terms:,}, keep about {100 * best.kept:.3g} %, and {100 * best.least_kept:.2g} % "

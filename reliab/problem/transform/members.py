@@ -12,6 +12,7 @@ from reliab.numerics.arrays import Array
 from reliab.problem.expression import Expression, constants
 from reliab.problem.inputs import Inputs
 from reliab.problem.transform.marginal import Marginal
+from reliab.text import counted
 from reliab.validation import Number, check
 
 _ROUNDING = 1e-9  # by which a computed matrix may miss symmetry, or 1 on its diagonal
@@ -85,7 +86,7 @@ class Members:
         if not isinstance(rows, list):
             raise InputError(f"{wanted}; got {reprlib.repr(rows)}.")
         if len(rows) != size:
-            raise InputError(f"{wanted}; got {len(rows)} rows.")
+            raise InputError(f"{wanted}; got {counted(len(rows), 'row')}.")
         matrix = np.empty((size, size))
         for i, row in enumerate(map(_plain, rows)):
             with under(i):

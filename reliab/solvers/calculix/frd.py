@@ -11,6 +11,7 @@ from reliab.numerics.arrays import Array
 from reliab.solvers.calculix.blocks import Block, Rows
 from reliab.solvers.files import CallFiles
 from reliab.solvers.numbers import read_number, read_table
+from reliab.text import counted
 
 _HEADER = re.compile(
     r"1PSTEP.{14}.{12}.{12}(?P<step>.{12}).*\n(?:    1P.*\n)*"
@@ -76,5 +77,5 @@ def _values(lines: list[str], count: int) -> Array:
         return cells.astype(float).reshape(-1, count)
     table = read_table([_END_OF_NUMBER.sub(r"\1 ", line) for line in lines])
     if table.shape[1] != count:
-        raise ValueError(f"a row has {table.shape[1]} values, and not {count}")
+        raise ValueError(f"a row has {counted(table.shape[1], 'value')}, and not {count}")
     return table

@@ -131,7 +131,7 @@ def test_waiting_jobs_are_left_and_lost_ones_replaced(queue, tmp_path, caplog):
     jobs, workers, end_all, submitted = queue
     for _ in range(3):
         jobs.tend()
-    assert submitted() == ["job1", "job2"] and caplog.text.count("Waiting for the queue: 2 job(s)") == 1
+    assert submitted() == ["job1", "job2"] and caplog.text.count("Waiting for the queue: 2 jobs") == 1
     workers += ["job1-0", "job2"]
     jobs.tend()
     workers.pop()

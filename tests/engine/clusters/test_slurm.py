@@ -92,7 +92,7 @@ def test_an_awkward_site_runs_the_study_and_keeps_no_job_of_it(slurm, tmp_path):
         "cluster.directives=[--hold]",
     ]
     driver = slurm("env", *environment, *RUN, *words)
-    assert "Waiting for the queue: 2 job(s) PENDING" in driver.stderr.readline()
+    assert "Waiting for the queue: 2 jobs PENDING" in driver.stderr.readline()
     ours = sorted(set(jobs(slurm)) - {other})
     assert slurm("squeue", "--noheader", "--format=%l", f"--job={ours[0]}").communicate()[0] == "2-00:00:00\n"
     slurm("scontrol", "release", ours[1]).communicate()

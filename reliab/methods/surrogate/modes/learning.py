@@ -22,6 +22,7 @@ from reliab.numerics.arrays import Array
 from reliab.numerics.commentary import Figure
 from reliab.numerics.normal import reach
 from reliab.numerics.weights import normalised
+from reliab.text import counted
 
 _SURE = 4.0  # a score; where the planes are poor, much of pf lies beyond the usual limit
 _MOST_BATCHES = 2000  # of random probes, some of which may need no call
@@ -211,7 +212,7 @@ class ModeLearning:
             raise GiveUp("true calls contradict it")
 
         before = len(calls)
-        commentary.phase(f"correcting the planes of {len(classifier.modes)} mode(s) with true calls")
+        commentary.phase(f"correcting the planes of {counted(len(classifier.modes), 'mode')} with true calls")
         yield from self.stages.add(correction, self._fewest_checks, calls, self._rng)
         failing = calls.u[before:][calls.g[before:] <= 0]
         is_far = classifier.members(failing).min(axis=1) > tuning.surprising_gap

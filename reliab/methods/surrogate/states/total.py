@@ -12,6 +12,7 @@ from reliab.methods.surrogate.likeliest import as_details
 from reliab.methods.surrogate.regions import MOST_SHOWN
 from reliab.numerics.estimation.predictions import PREDICTIONS, Predictions
 from reliab.numerics.weights import normalised
+from reliab.text import counted
 
 _NAMED, _LEAST_NAMED = 3, 0.05  # states in the account, and their share of pf
 _MATTERS = 0.5  # of target_cov times pf: a doubt about less than that is not passed on
@@ -60,7 +61,7 @@ def total(terms: Sequence[Term], unseen: float, target_cov: float) -> Estimate:
         for warning in term.given.warnings:
             titles.setdefault(warning, []).append(term.title)
     for warning, (first, *others) in titles.items():
-        more = f", and in {len(others)} more state(s)" if others else ""
+        more = f", and in {counted(len(others), 'more state')}" if others else ""
         estimate = estimate.with_warning(f"Where {first}{more}: {warning}")
     if pf == 0:
         return Estimate(0.0, math.inf, (0.0, high), "no_failure_found", estimate.warnings, estimate.details)
@@ -83,7 +84,7 @@ def _design_points(ranked: Sequence[Term], pf: float) -> dict[str, Any]:
 
 def _details(terms: Sequence[Term], pf: float) -> dict[str, Any]:
     ranked = sorted((term for term in terms if term.pf > 0), key=lambda term: -term.pf)
-    account = [f"took {len(terms):,} state(s) of the inputs one by one"]
+    account = [f"took {counted(len(terms), 'state')} of the inputs one by one"]
     named = [term for term in ranked[:_NAMED] if term.pf >= _LEAST_NAMED * pf]
     account += [f"{term.pf / pf:.0%} of pf lies where {term.title}" for term in named]
     details: dict[str, Any] = {"account": "; ".join(account)}
