@@ -263,3 +263,29 @@ def test_any_transform_will_do(capsys):
     assert check_model(reliab.Problem(Mixed(), "30 - a - 7 * k"), Path()) == 0
     out = capsys.readouterr().out
     assert re.search(r"a +55 +5 +g falls", out) and re.search(r"k +30 +23 +g falls", out) and "works" in out
+
+
+@pytest.mark.parametrize("model", [None, lambda a, b: {"load": a + b}])
+def test_each_named_limit_state_has_its_value(model, tmp_path, capsys):
+    load = "load" if model else "(a + b)"
+    limit_states = {"stress": f"4 - {load}", "sway": "a + 3", "both": {"parallel": [f"5 - {load}", "2 - b"]}}
+    inputs = {"a": reliab.Normal(mean=0, std=1), "b": reliab.Normal(mean=1, std=0.1)}
+    assert check_model(reliab.Problem(inputs, limit_states=limit_states, model=model), tmp_path) == 0
+    out = capsys.readouterr().out
+    assert "3 (safe), the least of:\n    stress  3 (safe)\n    sway    3 (safe)\n    both    4 (safe)\n" in out
+    assert re.search(r"\n  a .*; down, sway fails; up, stress fails\n", out)
+
+
+def test_it_names_the_limit_states_that_fail_at_the_median(tmp_path, capsys):
+    limit_states = {"stress": "a - 2", "sway": "a + 3", "crack": "a - 1"}
+    check_model(reliab.Problem({"a": reliab.Normal(mean=0, std=1)}, limit_states=limit_states), tmp_path)
+    out = capsys.readouterr().out
+    assert "    stress  -2 (fails)\n    sway    3 (safe)\n    crack   -1 (fails)\n" in out
+    assert "the structure fails in stress and crack with every input" in out
+
+
+def test_a_failed_call_has_no_named_limit_states(tmp_path, capsys):
+    inputs, limit_states = {"a": reliab.Normal(mean=0, std=1)}, {"stress": "3 - s", "sway": "3 - a"}
+    problem = reliab.Problem(inputs, limit_states=limit_states, model=lambda a: {"s": a if a < 4 else np.nan})
+    check_model(problem, tmp_path)
+    assert re.search(r"\n  a .*no result", capsys.readouterr().out)

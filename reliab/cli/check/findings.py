@@ -16,8 +16,10 @@ _MOST_FAILURES = 5  # that get a warning of their own
 
 def findings(trial: Trial, parts: Parts) -> Iterator[str]:
     if trial.median.g <= 0:
+        which = f" in {listed(trial.median.failing)}" if trial.median.failing else ""
         yield (
-            f"g is {trial.median.g:.4g} at the median, so the structure fails with every input at its typical value. "
+            f"g is {trial.median.g:.4g} at the median, so the structure fails{which} "
+            "with every input at its typical value. "
             "Failure is g <= 0. Is the sign reversed, as in load - resistance, or are the units mixed?"
         )
     if trial.repeats:

@@ -114,10 +114,17 @@ def _show_median(case: Case, trial: Trial) -> None:
     if call.error:
         say(f"  failed   {call.error}", "yellow")
     else:
-        say(f"  g        {call.g:.7g} ({'fails' if call.g <= 0 else 'safe'})")
+        say(f"  g        {_with_state(call.g)}{', the least of:' if call.limit_states else ''}")
+        width = max(map(len, call.limit_states), default=0)
+        for name, g in call.limit_states.items():
+            say(f"    {name:<{width}}  {_with_state(g)}", "yellow" if g <= 0 else "")
     rest = call.seconds * (trial.plan.calls - 1)
     forecast = f", so about {rest / 60:,.0f} min for the others" if rest > _WORTH_ANNOUNCING and not call.error else ""
     say(f"  time     {call.seconds:.3g} s{forecast}")
+
+
+def _with_state(g: float) -> str:
+    return f"{g:.7g} ({'fails' if g <= 0 else 'safe'})"
 
 
 def _show_effects(trial: Trial, parts: Parts) -> None:
@@ -126,7 +133,7 @@ def _show_effects(trial: Trial, parts: Parts) -> None:
     say(f"\nWhat moves g, most first: each input alone, {FAR:g} standard deviations down and up", "bold")
     if not trial.repeats:
         say("  The model does not repeat, so these changes may not be due to the inputs.", "yellow")
-    rows = [(_label(e), _g(e.low), _g(e.high), _direction(e, g)) for e in moving[:_SHOWN_NAMES]]
+    rows = [(_label(e), _g(e.low), _g(e.high), _direction(e, g) + _failing(e)) for e in moving[:_SHOWN_NAMES]]
     width = max(len(row[0]) for row in [("input",), *rows])
     for name, low, high, direction in [("input", "g, down", "g, up", "as it rises"), *rows] if rows else []:
         say(f"  {name:<{width}}  {low:>11}  {high:>11}  {direction}")
@@ -178,6 +185,14 @@ def _direction(effect: Effect, g: float) -> str:
     if len(set(rises)) == 2:
         return "g rises, then falls" if rises[0] else "g falls, then rises"
     return "" if not rises else "g rises" if rises[0] else "g falls"
+
+
+def _failing(effect: Effect) -> str:
+    """Which named limit states fail at either end of the move."""
+    sides = {"down": effect.low.failing, "up": effect.high.failing}
+    return "".join(
+        f"; {side}, {listed(names)} {'fails' if len(names) == 1 else 'fail'}" for side, names in sides.items() if names
+    )
 
 
 def _listed(values: dict[str, Array]) -> str:

@@ -9,6 +9,7 @@ from reliab.cli.check.plan import FAR, NEAR, Move, Plan
 from reliab.engine.case import Case
 from reliab.engine.piece import Piece, evaluate
 from reliab.numerics.arrays import Array
+from reliab.problem.limit_states.structure import EACH
 from reliab.problem.model.base import NamedOutputs
 
 SEED = 1  # of every call, so that a model with a seed must repeat too. Some programs take 0 for "any".
@@ -26,6 +27,12 @@ class Call:
     outputs: dict[str, Array]
     seconds: float
     error: str | None
+    limit_states: dict[str, float]  # g of each, if the user has named them and the call gave their values
+
+    @property
+    def failing(self) -> list[str]:
+        """The named limit states that fail."""
+        return [name for name, g in self.limit_states.items() if g <= 0]
 
     @property
     def failed(self) -> bool:
@@ -77,6 +84,7 @@ class Trial:
     def __init__(self, case: Case, plan: Plan) -> None:
         self._case = case
         self.plan = plan
+        self._limit_states: list[str] = case.problem.parts.definition.get("limit_states", [])
         self._count: Callable[[int], None] = lambda calls: None
         self.calls: list[Call] = []
         self.effects: list[Effect] = []
@@ -120,7 +128,8 @@ class Trial:
         return [name for name in start.outputs if name in changed]
 
     def _call(self, x: Array) -> Call:
-        piece = Piece(self.plan.quantity, 0, x[None], np.array([SEED]), keeps_outputs=True)
+        quantity = EACH if self._limit_states else self.plan.quantity
+        piece = Piece(quantity, 0, x[None], np.array([SEED]), keeps_outputs=True)
         outcome = evaluate(self._case, piece)
         self.shared_file = self.shared_file or outcome.shared_file
         g = float(outcome.values[0])
@@ -129,7 +138,11 @@ class Trial:
             g = -np.inf if fault.policy == "failure" else np.inf
         outputs = outcome.answers[0].outputs
         named = dict(outputs) if isinstance(outputs, NamedOutputs) else {}
-        self.calls.append(Call(x, g, named, outcome.seconds, outcome.error))
+        each = {}
+        if outcome.rows and not outcome.error:
+            _, _, rows = outcome.rows[0]
+            each = dict(zip(self._limit_states, rows[0].tolist(), strict=True))
+        self.calls.append(Call(x, g, named, outcome.seconds, outcome.error, each))
         self._count(len(self.calls))
         return self.calls[-1]
 
