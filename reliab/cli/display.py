@@ -21,7 +21,7 @@ from reliab.results.points import in_tables
 from reliab.results.revisions import pooling, revisions_in
 from reliab.results.summary import statistics_of
 from reliab.results.table import split_warnings
-from reliab.results.tables import Comparison, comparison, settings
+from reliab.results.tables import WHY_BIASED, Comparison, biased, comparison, settings
 from reliab.studies import HOPELESS
 from reliab.text import counted, printable
 
@@ -69,6 +69,8 @@ def show_sweep(cases: dict[str, "Dataset"], folder: Path, reused: int, shared_ca
     lines = show_table(table, _styles(table))
     if any("+-" in cell for cells in lines for cell in cells[table.labels :]):
         say("+- is one standard error.", "dim")
+    if table.has_biased:
+        say(WHY_BIASED, "dim")
     if shared_calls:
         say(f"{_shared(shared_calls, cases.values())}.", "dim")
     reused_calls = sum(int(runs["reused_calls"].clip(min=0).sum()) for runs in cases.values())
@@ -192,6 +194,8 @@ def _repeats(runs: "Dataset") -> Rows:
         rows.append(("CoV", f"{s['cov']:.2g} observed, {s['reported_cov']:.2g} reported"))
     rows.append(("10, 50, 90 %", ", ".join(_p(s[name]) for name in ("p10", "p50", "p90"))))
     efficiency = s["relative_efficiency"]
+    if math.isfinite(efficiency) and biased(s):
+        return [*rows, ("relative efficiency", "none, as the mean is biased")]
     if math.isfinite(efficiency):
         shown = f"{efficiency:,.0f}" if 100 <= efficiency < 1e7 else f"{efficiency:.3g}"
         rows.append(("relative efficiency", f"{shown} (Monte Carlo: 1)"))

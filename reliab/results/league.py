@@ -90,17 +90,15 @@ def _numbers(case: xr.Dataset | str, reference: float, count: int) -> _Runs:
 def _of_each_case(runs: _Runs, reference: Array, bias_error: Array) -> dict[str, Array]:
     """cost = calls max(1, (rmse / TARGET)^2), since the mean of n runs has 1 / n of their variance.
 
-    No number of runs removes a bias. So a problem is not solved if the bias is beyond the target for certain, or if
-    the mean is far off, which a wide scatter must not excuse. Nor is it if most runs failed, since the mean then rests
-    on a lucky few. Its cost is then a penalty: what crude Monte Carlo would take, (1 - pf) / (pf TARGET^2).
-    So is that of a refusal. No cost is higher, or it would pay to refuse.
+    No number of runs removes a bias. So a problem is not solved if the mean is biased. Nor is it if most runs failed,
+    since the mean then rests on a lucky few. Its cost is then a penalty: what crude Monte Carlo would take,
+    (1 - pf) / (pf TARGET^2). So is that of a refusal. No cost is higher, or it would pay to refuse.
     """
     count = runs.ratio.shape[-1]
     refused = np.isnan(runs.ratio[..., 0])
     bias = runs.ratio.mean(axis=-1) - 1
-    may_be_unbiased = np.abs(bias) <= TARGET + stdtrit(count - 1, _BIAS_QUANTILE) * bias_error
     failed = (runs.ratio == 0).sum(axis=-1)
-    solved = may_be_unbiased & ~_is_far_off(1 + bias) & (failed <= count / 2)
+    solved = np.isfinite(bias_error) & ~is_biased(bias, bias_error, count) & (failed <= count / 2)
     rmse = np.sqrt(np.mean((runs.ratio - 1) ** 2, axis=-1))
     calls = np.nanmean(runs.calls, axis=-1)
     by_repeating = np.maximum(calls, 1) * np.maximum(1, (rmse / TARGET) ** 2)
@@ -120,6 +118,15 @@ def _of_each_case(runs: _Runs, reference: Array, bias_error: Array) -> dict[str,
         "failed": failed,
         "runs": np.where(refused, 0, count),
     }
+
+
+def is_biased(bias: Array, bias_error: Array, count: Array | int) -> Array:
+    """Whether the relative bias of a mean of so many runs is beyond the target for certain.
+
+    So is that of a mean that is far off, which a wide scatter must not excuse. A bias that is not known is none.
+    """
+    is_certain = np.abs(bias) > TARGET + stdtrit(count - 1, _BIAS_QUANTILE) * bias_error
+    return np.asarray(is_certain | _is_far_off(1 + bias))
 
 
 def _is_far_off(ratio: Array) -> Array:

@@ -7,7 +7,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,10 @@ import xarray as xr
 from scipy.special import ndtri
 
 from reliab.errors import InputError, ReliabError
+from reliab.numerics.arrays import Array
 from reliab.paths import expanded
 from reliab.results.factors import factor_columns
+from reliab.results.league import FAR_OFF, TARGET, is_biased
 from reliab.results.league_table import is_league, league_columns
 from reliab.results.netcdf import config_of
 from reliab.results.points import as_points, band_of, has_points, numbers_of
@@ -44,6 +46,10 @@ _LATEX |= {"λ": r"$\lambda$", "Λ": r"$\Lambda$"}
 
 _TITLES = {"pf_instant": "instant", "pf_given_survival": "given survival", "pf_yearly": "yearly"}
 _ONLY_IN_CSV = ("median", "dispersion", "fit_error", "total_pf", "total_ci_low", "total_ci_high")  # of a whole curve
+_BIASED = "biased"  # stands in place of an efficiency
+WHY_BIASED = (
+    f"A biased mean has no efficiency: it is over {100 * TARGET:.0f} % off for certain, or over {FAR_OFF} times off."
+)
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,10 @@ class Comparison:
     header: list[str]
     rows: list[list[str]]
     labels: int  # the first columns, which say what each case is
+
+    @property
+    def has_biased(self) -> bool:
+        return any(_BIASED in row[self.labels :] for row in self.rows)
 
 
 def along_case(runs: xr.Dataset) -> xr.Dataset:
@@ -116,9 +126,7 @@ def comparison(runs: xr.Dataset) -> Comparison:
         "reported": [_number(value, ".2g") for value in s["reported_cov"]],
         "coverage": ["" if only else _number(value, ".0%") for value, only in zip(s["coverage"], one, strict=True)],
         "calls": [_number(value, ",.0f") for value in s["calls"]],
-        "efficiency": _with_error(
-            np.where(one, np.nan, s["relative_efficiency"]), s["relative_efficiency_error"], ".3g", ".2g"
-        ),
+        "efficiency": _efficiencies(s),
         "revision": _revisions(runs),
         "runs": [", ".join(f"{n} {status}" for status, n in counts.most_common()) for counts in statuses],
     }
@@ -126,6 +134,24 @@ def comparison(runs: xr.Dataset) -> Comparison:
     filled = {f"{name} " if name in labels else name: cells for name, cells in columns.items() if any(cells)}
     columns = labels | filled
     return Comparison(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], len(labels))
+
+
+def biased(statistics: Mapping[Any, Any]) -> Array:
+    """Whether each mean is wrong by the rule of the league table, so that its efficiency means nothing.
+
+    A pf that is too low has a relative error of at most 1, so a cheap method would look efficient however wrong it is.
+    """
+    bias, mean, error, count = (
+        np.asarray(statistics[name]) for name in ("bias", "mean", "standard_error", "estimates")
+    )
+    with np.errstate(all="ignore"):  # a mean of 0 is far off, whatever its error
+        return is_biased(bias, (1 + bias) * error / mean, count)
+
+
+def _efficiencies(s: Mapping[str, Array]) -> list[str]:
+    values = np.where(s["runs"] == 1, np.nan, s["relative_efficiency"])
+    cells = _with_error(values, s["relative_efficiency_error"], ".3g", ".2g")
+    return [_BIASED if cell and is_wrong else cell for cell, is_wrong in zip(cells, biased(s), strict=True)]
 
 
 def _title(name: str) -> str:
@@ -185,7 +211,8 @@ def _with_error(values: Any, errors: Any, form: str, error_form: str) -> list[st
 def export(runs: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write the table that compares the cases of `runs`, as `path` ends: .csv, .md or .tex.
 
-    CSV has every statistic of `summarize`, unrounded. Of what `benchmark` gives, it writes the league table.
+    CSV has every statistic of `summarize`, unrounded, and `biased` says where the efficiency means nothing.
+    Of what `benchmark` gives, it writes the league table.
     """
     path = expanded(path)
     writers = {".csv": _csv, ".md": _markdown, ".tex": _latex}
@@ -218,6 +245,8 @@ def _csv(runs: xr.Dataset) -> str:
     numbers: dict[Any, Any] = {"reference": runs["reference"], **summary.data_vars}
     numbers["beta"] = 0.0 - ndtri(summary["mean"].values)
     _, numbers["ci_low"], numbers["ci_high"] = band_of(runs)
+    is_judged = summary["bias"].notnull() & (summary["runs"] > 1)
+    numbers["biased"] = np.where(is_judged, np.where(biased(summary), "yes", "no"), "")
     if "target_beta" in runs:
         numbers |= {"target": _targets(runs), "verdict": _verdicts(runs) or [""] * runs.sizes["case"]}
     numbers |= {name: runs[name].mean("run") for name in numbers_of(runs)}

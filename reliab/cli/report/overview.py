@@ -11,7 +11,7 @@ from reliab.cli.report.pictures import picture
 from reliab.cli.report.stored import Stored
 from reliab.results.collection import join
 from reliab.results.points import in_tables
-from reliab.results.tables import comparison, settings
+from reliab.results.tables import WHY_BIASED, comparison, settings
 
 _MOST_PLOTTED = 20  # cases; a plot of more would not fit on a page
 
@@ -64,10 +64,12 @@ def comparisons(cases: Sequence[Stored]) -> list[Section]:
 
 def _compared(group: Sequence[Stored]) -> list[Block]:
     runs = _joined(group)
-    blocks = of_comparison(comparison(runs))
+    compared = comparison(runs)
+    blocks = of_comparison(compared)
     if runs.sizes["run"] > 1:
         note = "pf is the mean of the runs, and ± is a standard error. "
-        blocks.append(Text(note + "Efficiency is the number of Monte Carlo samples that one call is worth.", "note"))
+        note += "Efficiency is the number of Monte Carlo samples that one call is worth."
+        blocks.append(Text(f"{note} {WHY_BIASED}" if compared.has_biased else note, "note"))
     if len(group) > _MOST_PLOTTED or group[0].kind == "design" or not (runs["pf"] > 0).any():
         return blocks
     if group[0].kind == "curve":
