@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from reliab.engine.evidence import extremes
+from reliab.problem.model.routine import Program
 from reliab.problem.problem import Problem
 
 
 def notes_of(problem: Problem) -> dict[str, Any]:
-    """The user's description, the unit and the description of each input that has one, and the inputs' medians."""
+    """The user's description, the units and descriptions of inputs and outputs, and the inputs' medians."""
     transform = problem.parts.transform
     inputs = {
         name: {"unit": marginal.options.unit or "", "description": marginal.options.description or ""}
@@ -18,4 +19,6 @@ def notes_of(problem: Problem) -> dict[str, Any]:
     }
     # That of a conditional input would take a sample.
     medians = {name: own.from_normal(np.zeros(1)) for name, own in transform.marginals.items() if not own.parents}
-    return {"description": problem.description, "inputs": inputs, "medians": extremes(medians)}
+    routine = problem.parts.routine
+    outputs = routine.output_notes() if isinstance(routine, Program) else {}
+    return {"description": problem.description, "inputs": inputs, "outputs": outputs, "medians": extremes(medians)}

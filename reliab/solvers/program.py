@@ -27,6 +27,7 @@ from reliab.solvers.deck import name_inside
 from reliab.solvers.files import CallFiles
 from reliab.solvers.launchers import Launch
 from reliab.solvers.numbers import Diverged
+from reliab.solvers.readers import notes_in
 from reliab.solvers.settings import SolverSettings
 from reliab.solvers.setup import CallSetup, Rendered
 from reliab.solvers.slips import solver_slips
@@ -76,6 +77,10 @@ class SolverProgram(Program):
     def _render(self, x: Array, seed: int) -> Rendered:
         point = {name: x[at].tolist() for name, at in self.reads.items()}
         return self._setup.render({"seed": int(seed), **self.parameters, **point, **self.parameters_at(x)})
+
+    def output_notes(self) -> dict[str, dict[str, str]]:
+        notes = {name: notes_in(given) for name, given in self._solver.outputs.items()}
+        return {name: own for name, own in notes.items() if any(own.values())}
 
     def preview(self, x: Array, seed: int) -> dict[str, list[str]]:
         return self._setup.preview(self._render(x, seed))

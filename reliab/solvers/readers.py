@@ -8,6 +8,7 @@ from reliab.errors import InputError, unknown
 from reliab.solvers.calculix.output import CalculixOutput
 from reliab.solvers.columns import ColumnOutput
 from reliab.solvers.outputs import Output
+from reliab.validation import check
 
 Reader = Output | ColumnOutput | CalculixOutput
 
@@ -19,7 +20,12 @@ _READERS: dict[str, type[Reader]] = {
     "column": ColumnOutput,
     "calculix": CalculixOutput,
 }
-_KEYS = dict.fromkeys(field.name for reader in _READERS.values() for field in fields(reader))
+_NOTES = ("unit", "description")  # text for the report, which no reader gets
+_KEYS = dict.fromkeys([*(field.name for reader in _READERS.values() for field in fields(reader)), *_NOTES])
+
+
+def notes_in(given: Mapping[str, Any]) -> dict[str, str]:
+    return {key: check(str | None, given.get(key), key) or "" for key in _NOTES}
 
 
 def reader_for(given: Any) -> Reader:
@@ -27,9 +33,12 @@ def reader_for(given: Any) -> Reader:
     if not isinstance(given, Mapping):
         raise InputError(f"must be a mapping with file and one of: {ways}.")
     chosen = [way for way in _READERS if given.get(way) is not None]
-    if len(chosen) == 1:
-        return _READERS[chosen[0]].from_mapping(given)
+    reader = _READERS[chosen[0]] if len(chosen) == 1 else None
+    known = [*(field.name for field in fields(reader)), *_NOTES] if reader else list(_KEYS)
     for key in given:
-        if key not in _KEYS:
-            raise InputError(unknown("key", key, _KEYS), (key,))
+        if key not in known:
+            raise InputError(unknown("key", key, known), (key,))
+    notes = notes_in(given)
+    if reader:
+        return reader.from_mapping({key: value for key, value in given.items() if key not in notes})
     raise InputError(f"needs just one of: {ways}.")

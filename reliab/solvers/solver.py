@@ -23,6 +23,7 @@ class Solver(SolverSettings, ProgramSettings):
         files: Files or folders to copy unchanged.
         environment: Variables to add, filled in likewise.
         outputs: For each output's name, a mapping of `file` with `calculix`, `column`, `pattern`, `json` or `csv`.
+            It may have a `unit` and a `description` for the report.
         parse: A function of the call's directory that returns further outputs.
         number_width: The most characters that the solver reads of a number.
         ok_exit: The exit codes and signal names, such as "SIGSEGV", that count as success beside 0.

@@ -38,7 +38,7 @@ def outputs(case: Stored) -> Section:
     inputs = list((central or failing).get("inputs", {}))
     inputs = inputs if len(inputs) <= _MOST_INPUTS else []
     labels = [*(f"output {name}" for name in names), "g", *(f"input {name}" for name in inputs), "distance"]
-    units = [""] * (len(names) + 1) + [case.note(name, "unit") for name in inputs] + [""]
+    units = [*(case.output_note(name, "unit") for name in names), "", *(case.note(name, "unit") for name in inputs), ""]
     cells = [(title, _cells(own, names, inputs)) for title, own in columns.items()]
     blocks: list[Block] = table([("", labels), ("unit", units), *cells], texts=2)
     notes = ["The distance is from the median, in standard deviations of normal space."]

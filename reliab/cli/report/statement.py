@@ -26,7 +26,7 @@ def statement(case: Stored) -> Section:
         blocks.append(
             Text("This store is from a release that kept no descriptions of the question or its inputs.", "note")
         )
-    rows = [*_dependence(model), *_parameters(case), *_model(model), *_limit_states(model)]
+    rows = [*_dependence(model), *_parameters(case), *_model(case), *_limit_states(model)]
     return Section("Inputs and model", [*blocks, Pairs(rows)])
 
 
@@ -67,18 +67,25 @@ def _parameters(case: Stored) -> Iterator[tuple[str, str]]:
         yield "parameters", "; ".join(given)
 
 
-def _model(model: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _model(case: Stored) -> Iterator[tuple[str, str]]:
+    model = case.model
     files = [name for name in model["code"] if "." in name and " " not in name][:MOST_ROWS]
     if "solver" in model:
         commands = [shlex.join(step["command"]) for step in model["solver"].get("steps", [])]
         yield "solver", "; ".join(commands)
-        yield "its outputs", ", ".join(model["solver"].get("outputs") or ["from a Python function"])
+        outputs = [_output(case, name) for name in model["solver"].get("outputs") or ()]
+        yield "its outputs", ", ".join(outputs or ["from a Python function"])
     elif model["code"]:
         yield "model", "Python code"
     if files:
         yield "its code", ", ".join(files)
     for name, expression in model.get("let", {}).items():
         yield "definition", f"{name} = {expression}"
+
+
+def _output(case: Stored, name: str) -> str:
+    unit, description = (case.output_note(name, key) for key in ("unit", "description"))
+    return name + (f" in {unit}" if unit else "") + (f" ({description})" if description else "")
 
 
 def _limit_states(model: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -114,6 +114,10 @@ class Stored:
         own = self.notes.get("inputs", {}).get(name) or self.runs.attrs.get("characteristic", {}).get(name, {})
         return str(own.get(key, ""))
 
+    def output_note(self, name: str, key: str) -> str:
+        """The `unit` or the `description` of a solver's output."""
+        return str(self.notes.get("outputs", {}).get(name, {}).get(key, ""))
+
     def numbers(self, name: str, *axes: str) -> Array | None:
         """A variable along `run` and these axes. A user's method may have given the name to something else."""
         variable = self.runs.get(name)

@@ -67,6 +67,10 @@ class Program(Routine):
     timeout: float | None = None
     on_timeout: Policy = "stop"
 
+    def output_notes(self) -> dict[str, dict[str, str]]:
+        """The `unit` and the `description` of each output that has one. They are no part of its identity."""
+        return {}
+
     @abstractmethod
     def preview(self, x: Array, seed: int) -> dict[str, list[str]]:
         """What the program would be given: the lines that depend on the point, under a title."""
