@@ -11,7 +11,7 @@ MODEL = """\
 inputs:
   a: {{distribution: normal, mean: 0, std: 1}}
 limit_state: 1 - a
-reference: {reference}
+references: [{{pf: {reference}, source: stated}}]
 """
 PF = 0.158655
 SETTINGS = ["method=mc", "method.samples=2000", "runs=10", "cluster=serial"]  # the mean has a CoV of 1.6 %

@@ -170,6 +170,38 @@ def test_the_outputs_of_form_come_from_the_journal_and_no_call_is_made(here):
     assert "were not kept: there is no journal" in report("s").sections[title]
 
 
+SOLVER = """\
+inputs:
+  a: {distribution: normal, mean: 0, std: 1}
+solver:
+  command: [echo, "{{ a }}"]
+  outputs:
+    tip: {pattern: '(\\S+)'%s}
+limit_state: 1 - tip
+"""
+
+
+def test_an_outputs_unit_and_description_are_shown_and_are_no_part_of_the_case(here):
+    def page(notes):
+        (here / "m.yaml").write_text(SOLVER % notes)
+        return of_study(reliab.load_problem("m.yaml"), MC(samples=10))
+
+    title = "The model at the median and at failure"
+    assert "its outputstip" in page("").sections["Inputs and model"].replace("\n", "")
+    journal = (here / "s.journal").read_bytes()
+    noted = page(", unit: mm, description: <b>Sag</b>")
+    assert (here / "s.journal").read_bytes() == journal
+    assert noted.cell(title, "output tip", "unit") == "mm"
+    assert "tip in mm (<b>Sag</b>)" in noted.sections["Inputs and model"]
+
+
+@pytest.mark.parametrize(("notes", "fault"), [(", unit: [mm]", "tip.unit"), (", units: mm", "Did you mean 'unit'")])
+def test_a_slip_in_an_outputs_unit(here, notes, fault):
+    (here / "m.yaml").write_text(SOLVER % notes)
+    with pytest.raises(reliab.InputError, match=fault):
+        reliab.load_problem("m.yaml")
+
+
 def test_failed_calls_are_counted_with_their_meaning(here):
     problem = reliab.Problem({"u": reliab.Normal(mean=0, std=1)}, "sqrt(2 - u)")
     failed = reliab.study(problem, MC(samples=2000), runs=1, on_error="failure", store="s")["failed_calls"].item()
