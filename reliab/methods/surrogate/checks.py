@@ -54,11 +54,9 @@ class Checks:
 
     def recall(self) -> bool:
         """Begin `calls` with the earlier ones. Whether they make an initial design needless."""
-        if not self.recalled or len(self.recalled.training) == 0:
+        if not self.recalled:
             return False
-        earlier, rows = self.recalled.calls, self.recalled.training
-        self.calls.keep(earlier.u[rows], earlier.outputs()[rows])
-        self._recalled_calls = len(rows)
+        self._recalled_calls = self.recalled.add_to(self.calls)
         return self.recalled.replaces_design
 
     # Hidden regions

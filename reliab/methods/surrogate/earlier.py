@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from reliab.methods.base import EarlierCalls
+from reliab.methods.surrogate.calls import Calls
 from reliab.methods.surrogate.modes.probed import Probed
 from reliab.methods.surrogate.tuning import Tuning
 from reliab.numerics.arrays import Array
@@ -42,6 +43,13 @@ class Recalled:
         # The least singular value of a random design, after Marchenko and Pastur.
         least = _LEAST_SPREAD * tuning.design_std * (math.sqrt(design) - math.sqrt(len(read)))
         self.replaces_design = len(self.training) >= design and _least_spread(u[self.training]) >= least
+
+    def add_to(self, calls: Calls) -> int:
+        """Put those that a regression may learn from among its calls, and say how many they are."""
+        rows = self.training
+        if len(rows):
+            calls.keep(self.calls.u[rows], self.calls.outputs()[rows])
+        return len(rows)
 
     def for_a_process(self) -> tuple[Array, Array]:
         """u and g for a Gaussian process of g, which takes far calls too. It gets none if all lie near a plane."""

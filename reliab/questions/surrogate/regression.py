@@ -91,13 +91,13 @@ class Regression:
 
     def _recall(self) -> bool:
         """Begin with the earlier calls. Whether they span the random inputs as an initial design would."""
-        if not self.recalled or len(self.recalled.training) == 0:
+        if not self.recalled:
             return False
-        earlier, rows = self.recalled.calls, self.recalled.training
-        self.calls.keep(earlier.u[rows], earlier.outputs()[rows])
-        self.recalled_calls = len(rows)
+        self.recalled_calls = self.recalled.add_to(self.calls)
         random = self.read[self.read < self._space.dim - self.chosen]
-        return len(random) > 0 and Recalled(earlier, random, self._tuning).replaces_design
+        if self.recalled_calls == 0 or len(random) == 0:
+            return False
+        return Recalled(self.recalled.calls, random, self._tuning).replaces_design
 
     def _fit(self) -> None:
         self.surrogate = OutputSurrogate(self._structure, self._scales, self.calls, self._inflation)
