@@ -1,14 +1,13 @@
 """The lines of a summary that a question adds: a verdict, a curve's fit and total, a design."""
 
 import math
-from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reliab.progress import snapshot
 from reliab.results.curves import axis_of, is_curve
-from reliab.results.tables import Comparison, comparison
+from reliab.results.tables import Comparison, comparison, verdicts_of
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -30,9 +29,8 @@ def verdict_rows(runs: "Dataset") -> Rows:
     target = f"beta >= {runs['target_beta'].max().item():g}"
     if "verdict" not in runs:
         return [("target", target)]
-    counts = Counter(filter(None, runs["verdict"].values.tolist()))
-    words = [f"{n} {verdict}" if runs.sizes["run"] > 1 else verdict for verdict, n in counts.most_common()]
-    return [("target", f"{target}: {', '.join(words).replace('not decided', 'not decided by this interval')}")]
+    words = verdicts_of(runs["verdict"].values, runs["status"].values)
+    return [("target", f"{target}: {words.replace('not decided', 'not decided by this interval')}")]
 
 
 def design_rows(runs: "Dataset") -> Rows:

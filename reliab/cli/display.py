@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.text import Text
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from reliab.cli.answers import Rows, asked, curve_rows, design_rows, points_table, total_warnings, verdict_rows
 from reliab.cli.places import factor_lines, place_rows
 from reliab.results.collection import join
 from reliab.results.curves import flat, is_curve
 from reliab.results.factors import by_limit_state, factor_warnings
-from reliab.results.points import in_tables
+from reliab.results.points import band_of, half_width_of, in_tables
 from reliab.results.revisions import pooling, revisions_in
 from reliab.results.summary import statistics_of
 from reliab.results.table import split_warnings
@@ -171,16 +171,10 @@ def _repeats(runs: "Dataset") -> Rows:
         if s["cov"] > _SAME_RUNS:  # no one run may stand for them
             return [*rows, ("95 % interval", "none: the method gives none"), ("CoV", f"{s['cov']:.2g} observed")]
         return _one_run(runs.isel(run=[int(runs["pf"].notnull().values.argmax())]))
-    half = stdtrit(s["estimates"] - 1, 0.975) * s["standard_error"]
-    if half > 0:
-        rows.append(("95 % interval", f"[{_p(max(0, s['mean'] - half))}, {_p(min(1, s['mean'] + half))}] of the mean"))
-    else:  # the runs agree, say on no failure at all, which is not certainty
-        rows.append(
-            (
-                "95 % interval",
-                f"[{_p(runs['ci_low'].min().item())}, {_p(runs['ci_high'].max().item())}] of a run",
-            )
-        )
+    _, low, high = band_of(runs)
+    half = half_width_of(runs).item()
+    # Runs may agree, say on no failure at all, which is not certainty.
+    rows.append(("95 % interval", f"[{_p(low)}, {_p(high)}] of {'the mean' if half > 0 else 'a run'}"))
     if "reference" in runs.attrs:
         reference = runs.attrs["reference"]
         rows.append(("reference", f"{_p(reference)}, inside {100 * s['coverage']:.0f} % of the runs' intervals"))

@@ -65,14 +65,23 @@ def _with_each(union: xr.Dataset, runs: xr.Dataset) -> xr.Dataset:
 
 def band_of(runs: xr.Dataset) -> tuple[Array, Array, Array]:
     """The mean pf and its 95 % interval: Student's where the runs scatter, and else the widest of their own."""
+    half = half_width_of(runs)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # no runs give NaN
+        mean = runs["pf"].mean("run").values
+        own = runs["ci_low"].min("run").values, runs["ci_high"].max("run").values
+    low, high = np.where(half > 0, np.clip([mean - half, mean + half], 0, 1), own)
+    return mean, low, high
+
+
+def half_width_of(runs: xr.Dataset) -> Array:
+    """Of Student's 95 % interval of the mean pf. It is 0 where the runs do not scatter, or are too few."""
     pf = runs["pf"].drop_attrs()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # too few runs give NaN
         count, mean, spread = (own.values for own in (pf.count("run"), pf.mean("run"), pf.std("run", ddof=1)))
         half = stdtrit(count - 1, 0.975) * spread / np.sqrt(count)
-        own = runs["ci_low"].min("run").values, runs["ci_high"].max("run").values
-    low, high = np.where(half > _ROUNDING * mean, np.clip([mean - half, mean + half], 0, 1), own)
-    return mean, low, high
+    return np.where(half > _ROUNDING * mean, half, 0)
 
 
 def numbers_of(points: xr.Dataset) -> list[str]:

@@ -163,10 +163,17 @@ def _targets(runs: xr.Dataset) -> Any:
     return runs["target_beta"].max("run").values if "target_beta" in runs else []
 
 
+def verdicts_of(verdicts: Array, statuses: Array) -> str:
+    """Of one case's runs. Several are counted, so that the only one with a verdict does not speak for all."""
+    counts = Counter(verdict for verdict in verdicts.tolist() if isinstance(verdict, str) and verdict)
+    has_several = (statuses != "absent").sum() > 1
+    return ", ".join(f"{n} {verdict}" if has_several else verdict for verdict, n in counts.most_common())
+
+
 def _verdicts(runs: xr.Dataset) -> list[str]:
-    rows = runs["verdict"].values.tolist() if "verdict" in runs else []
-    counts = [Counter(verdict for verdict in row if isinstance(verdict, str) and verdict) for row in rows]
-    return [", ".join(f"{n} {word}" if own.total() > 1 else word for word, n in own.most_common()) for own in counts]
+    if "verdict" not in runs:
+        return []
+    return [verdicts_of(*rows) for rows in zip(runs["verdict"].values, runs["status"].values, strict=True)]
 
 
 def _found(values: xr.DataArray) -> list[str]:
