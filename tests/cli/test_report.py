@@ -187,7 +187,7 @@ def test_an_outputs_unit_and_description_are_shown_and_are_no_part_of_the_case(h
         return of_study(reliab.load_problem("m.yaml"), MC(samples=10))
 
     title = "The model at the median and at failure"
-    assert "its outputstip" in page("").sections["Inputs and model"].replace("\n", "")
+    assert "its outputs tip\n" in page("").sections["Inputs and model"]
     journal = (here / "s.journal").read_bytes()
     noted = page(", unit: mm, description: <b>Sag</b>")
     assert (here / "s.journal").read_bytes() == journal

@@ -4,6 +4,7 @@ from problems import rs, standard
 
 import reliab
 from reliab.methods import CLS, MC
+from reliab.results.tables import verdicts_of
 
 
 def test_statistics_are_their_definitions():
@@ -69,3 +70,9 @@ def test_bootstrap_errors_match_the_scatter_of_studies():
     )
     for name in ("cov", "rmse", "relative_efficiency", "figure_of_merit"):
         assert studies[f"{name}_error"].mean() == pytest.approx(studies[name].std(), rel=4 / np.sqrt(2 * 30))
+
+
+def test_the_only_run_with_a_verdict_does_not_speak_for_the_others():
+    verdicts = np.array(["met", ""])
+    assert verdicts_of(verdicts, np.array(["ok", "pending"])) == "1 met"
+    assert verdicts_of(verdicts, np.array(["ok", "absent"])) == "met"
