@@ -171,7 +171,7 @@ def _repeats(runs: "Dataset") -> Rows:
         if s["cov"] > _SAME_RUNS:  # no one run may stand for them
             return [*rows, ("95 % interval", "none: the method gives none"), ("CoV", f"{s['cov']:.2g} observed")]
         return _one_run(runs.isel(run=[int(runs["pf"].notnull().values.argmax())]))
-    _, low, high = band_of(runs)
+    _, low, high = map(float, band_of(runs))
     half = half_width_of(runs).item()
     # Runs may agree, say on no failure at all, which is not certainty.
     rows.append(("95 % interval", f"[{_p(low)}, {_p(high)}] of {'the mean' if half > 0 else 'a run'}"))

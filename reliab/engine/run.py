@@ -391,6 +391,7 @@ class Run:
         asked = max(self.calls, self.answered)  # with those that were taken over
         notes = []
         if self._over_budget:
+            assert self.case.max_calls is not None
             notes.append(f"The budget of {counted(self.case.max_calls, 'call')} ran out before the method finished.")
             estimate = replace(estimate, status="budget_exhausted")
         if self._unknown:

@@ -122,7 +122,7 @@ def test_many_points_get_their_covariance_from_a_few_nodes():
 def test_a_dense_cluster_leaves_terms_for_a_far_point():
     points = np.append(np.linspace(0, 1e-3, 500), 10)
     assert np.sum(basis_of(points, variance=0.99, rescale=False)[:, -1] ** 2) > 0.95
-    with pytest.raises(InputError, match="leave some points with no variance"):
+    with pytest.raises(InputError, match="1 term leaves some points with no variance"):
         transform_of(points, "gaussian", terms=1)
 
 
