@@ -43,7 +43,7 @@ def test_an_integral_of_a_field(length, limit, std, method):
 def test_the_plain_series_gives_the_known_pf_of_its_terms_and_warns(terms, pf):
     estimate = reliab.estimate(cantilever(2, 900, terms=terms, rescale=False), "form")
     assert estimate.pf == pytest.approx(pf, rel=2e-3)
-    assert f"{terms} terms drop" in estimate.warnings[0]
+    assert ("1 term drops" if terms == 1 else f"{terms} terms drop") in estimate.warnings[0]
 
 
 def test_a_weakest_link_is_that_of_the_whole_field():
