@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.text import Text
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from reliab.cli.answers import Rows, asked, curve_rows, design_rows, points_table, total_warnings, verdict_rows
 from reliab.cli.places import factor_lines, place_rows
 from reliab.results.collection import join
 from reliab.results.curves import flat, is_curve
 from reliab.results.factors import by_limit_state, factor_warnings
-from reliab.results.points import in_tables
+from reliab.results.points import band_of, half_width_of, in_tables
 from reliab.results.revisions import pooling, revisions_in
 from reliab.results.summary import statistics_of
 from reliab.results.table import split_warnings
-from reliab.results.tables import Comparison, comparison, settings
+from reliab.results.tables import WHY_BIASED, Comparison, biased, comparison, settings
 from reliab.studies import HOPELESS
-from reliab.text import printable
+from reliab.text import counted, printable
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -42,7 +42,7 @@ def show(runs: "Dataset", variables: int, store: Path | None, reused: int, share
     form = f", {config['model']['form']} form" if "form" in config["model"] else ""
     title = (
         f"{asked(runs)}{config['method']['name']} on {config['model']['name']} "
-        f"({_plural(variables, 'variable')}{form}), {_plural(count, 'run')}"
+        f"({counted(variables, 'variable')}{form}), {counted(count, 'run')}"
     )
     rows = answer(runs)
     if shared_calls:
@@ -69,11 +69,13 @@ def show_sweep(cases: dict[str, "Dataset"], folder: Path, reused: int, shared_ca
     lines = show_table(table, _styles(table))
     if any("+-" in cell for cells in lines for cell in cells[table.labels :]):
         say("+- is one standard error.", "dim")
+    if table.has_biased:
+        say(WHY_BIASED, "dim")
     if shared_calls:
         say(f"{_shared(shared_calls, cases.values())}.", "dim")
     reused_calls = sum(int(runs["reused_calls"].clip(min=0).sum()) for runs in cases.values())
     if reused_calls:
-        say(f"The runs also took over {_plural(reused_calls, 'earlier call')}.", "dim")
+        say(f"The runs also took over {counted(reused_calls, 'earlier call')}.", "dim")
     say(f"stores: {_stored(folder, reused)}", "dim")
     for cells, runs in zip(zip(*settings(joined).values(), strict=True), cases.values(), strict=False):
         label = " ".join(printable(" ".join(cells)).split())
@@ -105,7 +107,7 @@ def _shared(calls: int, cases: Iterable["Dataset"]) -> str:
 
 
 def _stored(path: Path | None, reused: int) -> str:
-    return f"{path} (already had {_plural(reused, 'run')})" if reused else str(path)
+    return f"{path} (already had {counted(reused, 'run')})" if reused else str(path)
 
 
 def _blocks(lines: list[list[str]], labels: int, width: int) -> list[list[str]]:
@@ -162,21 +164,17 @@ def _repeats(runs: "Dataset") -> Rows:
     s = {str(name): value.item() for name, value in statistics_of(runs).items()}
     rows = [("pf", f"{_p(s['mean'])} (mean of {s['estimates']})"), ("beta", f"{0.0 - ndtri(s['mean']):.3f}")]
     if s["model_errors"]:  # models tend to crash near failure
-        return [("pf", f"{_p(s['mean'])}, BIASED: the mean of the {s['estimates']} runs without a model error")]
+        return [
+            ("pf", f"{_p(s['mean'])}, BIASED: the mean of the {counted(s['estimates'], 'run')} without a model error")
+        ]
     if runs["ci_low"].isnull().all():
         if s["cov"] > _SAME_RUNS:  # no one run may stand for them
             return [*rows, ("95 % interval", "none: the method gives none"), ("CoV", f"{s['cov']:.2g} observed")]
         return _one_run(runs.isel(run=[int(runs["pf"].notnull().values.argmax())]))
-    half = stdtrit(s["estimates"] - 1, 0.975) * s["standard_error"]
-    if half > 0:
-        rows.append(("95 % interval", f"[{_p(max(0, s['mean'] - half))}, {_p(min(1, s['mean'] + half))}] of the mean"))
-    else:  # the runs agree, say on no failure at all, which is not certainty
-        rows.append(
-            (
-                "95 % interval",
-                f"[{_p(runs['ci_low'].min().item())}, {_p(runs['ci_high'].max().item())}] of a run",
-            )
-        )
+    _, low, high = map(float, band_of(runs))
+    half = half_width_of(runs).item()
+    # Runs may agree, say on no failure at all, which is not certainty.
+    rows.append(("95 % interval", f"[{_p(low)}, {_p(high)}] of {'the mean' if half > 0 else 'a run'}"))
     if "reference" in runs.attrs:
         reference = runs.attrs["reference"]
         rows.append(("reference", f"{_p(reference)}, inside {100 * s['coverage']:.0f} % of the runs' intervals"))
@@ -190,6 +188,8 @@ def _repeats(runs: "Dataset") -> Rows:
         rows.append(("CoV", f"{s['cov']:.2g} observed, {s['reported_cov']:.2g} reported"))
     rows.append(("10, 50, 90 %", ", ".join(_p(s[name]) for name in ("p10", "p50", "p90"))))
     efficiency = s["relative_efficiency"]
+    if math.isfinite(efficiency) and biased(s):
+        return [*rows, ("relative efficiency", "none, as the mean is biased")]
     if math.isfinite(efficiency):
         shown = f"{efficiency:,.0f}" if 100 <= efficiency < 1e7 else f"{efficiency:.3g}"
         rows.append(("relative efficiency", f"{shown} (Monte Carlo: 1)"))
@@ -221,14 +221,10 @@ def warnings_of(runs: "Dataset", most: int = 5) -> list[str]:
         lines.append(
             "error: the study stopped early, because its first runs all ended in a model error."
             if (runs["status"] == "model_error").sum() >= HOPELESS
-            else f"warning: {_plural(pending, 'run')} to go. The same command carries on."
+            else f"warning: {counted(pending, 'run')} to go. The same command carries on."
         )
     return lines
 
 
 def _p(probability: float) -> str:
     return "0" if probability == 0 else f"{probability:.3e}"
-
-
-def _plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -22,6 +22,7 @@ from reliab.problem.parts import Parts
 from reliab.problem.problem import Problem
 from reliab.problem.slips import listed
 from reliab.progress.snapshot import CaseProgress, Snapshot
+from reliab.text import counted
 from reliab.usercode.data_files import files_read
 
 _SHOWN_LINES = 12
@@ -84,12 +85,12 @@ def _warn(warnings: list[str]) -> None:
 
 def _show_inputs(case: Case) -> None:
     transform = case.g.transform
-    say(f"{case.problem.name}: {transform.dim:,} variable(s)", "bold")
+    say(f"{case.problem.name}: {counted(transform.dim, 'variable')}", "bold")
     names = transform.inputs.names
     for name in names[:_SHOWN_NAMES]:
         say(f"  {name}: {transform.summary(name)}")
     if len(names) > _SHOWN_NAMES:
-        say(f"  ... and {len(names) - _SHOWN_NAMES:,} more inputs")
+        say(f"  ... and {counted(len(names) - _SHOWN_NAMES, 'more input')}")
 
 
 def _snapshot(name: str, trial: Trial, elapsed: float) -> Snapshot:
@@ -107,16 +108,23 @@ def _show_median(case: Case, trial: Trial) -> None:
             for line in lines[:_SHOWN_LINES]:
                 say(f"    {line[:_SHOWN_CHARACTERS]}")
             if len(lines) > _SHOWN_LINES:
-                say(f"    ... and {len(lines) - _SHOWN_LINES:,} more lines")
+                say(f"    ... and {counted(len(lines) - _SHOWN_LINES, 'more line')}")
     if call.outputs:
         say(f"  outputs  {_listed({name: np.squeeze(value) for name, value in call.outputs.items()})}")
     if call.error:
         say(f"  failed   {call.error}", "yellow")
     else:
-        say(f"  g        {call.g:.7g} ({'fails' if call.g <= 0 else 'safe'})")
+        say(f"  g        {_with_state(call.g)}{', the least of:' if call.limit_states else ''}")
+        width = max(map(len, call.limit_states), default=0)
+        for name, g in call.limit_states.items():
+            say(f"    {name:<{width}}  {_with_state(g)}", "yellow" if g <= 0 else "")
     rest = call.seconds * (trial.plan.calls - 1)
     forecast = f", so about {rest / 60:,.0f} min for the others" if rest > _WORTH_ANNOUNCING and not call.error else ""
     say(f"  time     {call.seconds:.3g} s{forecast}")
+
+
+def _with_state(g: float) -> str:
+    return f"{g:.7g} ({'fails' if g <= 0 else 'safe'})"
 
 
 def _show_effects(trial: Trial, parts: Parts) -> None:
@@ -125,7 +133,7 @@ def _show_effects(trial: Trial, parts: Parts) -> None:
     say(f"\nWhat moves g, most first: each input alone, {FAR:g} standard deviations down and up", "bold")
     if not trial.repeats:
         say("  The model does not repeat, so these changes may not be due to the inputs.", "yellow")
-    rows = [(_label(e), _g(e.low), _g(e.high), _direction(e, g)) for e in moving[:_SHOWN_NAMES]]
+    rows = [(_label(e), _g(e.low), _g(e.high), _direction(e, g) + _failing(e)) for e in moving[:_SHOWN_NAMES]]
     width = max(len(row[0]) for row in [("input",), *rows])
     for name, low, high, direction in [("input", "g, down", "g, up", "as it rises"), *rows] if rows else []:
         say(f"  {name:<{width}}  {low:>11}  {high:>11}  {direction}")
@@ -177,6 +185,14 @@ def _direction(effect: Effect, g: float) -> str:
     if len(set(rises)) == 2:
         return "g rises, then falls" if rises[0] else "g falls, then rises"
     return "" if not rises else "g rises" if rises[0] else "g falls"
+
+
+def _failing(effect: Effect) -> str:
+    """Which named limit states fail at either end of the move."""
+    sides = {"down": effect.low.failing, "up": effect.high.failing}
+    return "".join(
+        f"; {side}, {listed(names)} {'fails' if len(names) == 1 else 'fail'}" for side, names in sides.items() if names
+    )
 
 
 def _listed(values: dict[str, Array]) -> str:
