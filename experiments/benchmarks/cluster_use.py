@@ -55,14 +55,14 @@ SETUPS = {
 
 
 def sleeping_convex(seconds: float, cov: float, log: str) -> reliab.Problem:
-    """Each call notes its own start and end, so a call that two runs share counts once."""
+    """Each call notes its own start, end and point, so a call that two runs share counts once."""
     sigma = math.sqrt(math.log(1 + cov**2))
 
     def convex(u1: float, u2: float) -> float:
         began = time.time()
         time.sleep(seconds * random.lognormvariate(-(sigma**2) / 2, sigma))
         with Path(log).open("a") as file:
-            file.write(f"{began} {time.time()}\n")
+            file.write(f"{began} {time.time()} {float(u1)} {float(u2)}\n")
         return 0.1 * (u1 - u2) ** 2 - (u1 + u2) / math.sqrt(2) + 2.5
 
     return reliab.Problem({name: reliab.Normal(mean=0, std=1) for name in ("u1", "u2")}, convex)
@@ -122,7 +122,10 @@ def measure(setup: Setup, folder: Path) -> str:
         driver, *workers, machine = cpu_seconds(processes) - cpu_before
         dispatch, scheduler, methods = np.maximum(thread_seconds() - threads_before, 0)
 
-    calls = np.loadtxt(folder / "calls.log") - began
+    log = np.loadtxt(folder / "calls.log")
+    calls = log[:, :2] - began
+    _, firsts = np.unique(log[:, 2:], axis=0, return_index=True)
+    needed = np.diff(calls[firsts]).sum() / (wall * slots)
     model_seconds = np.diff(calls).sum()
     share = model_seconds / (wall * slots)
     shares = model_seconds_between(calls, np.linspace(0, wall, PARTS + 1)) / (wall / PARTS * slots)
@@ -130,6 +133,7 @@ def measure(setup: Setup, folder: Path) -> str:
     start, middle, tail = idle_shares(calls, slots, wall)
     return (
         f"{share:.1%} of slot time in the model; {len(calls):,} calls in {wall:.1f} s; {bound:.1%} without a gap\n"
+        f"  {needed:.1%} in the {len(firsts):,} calls that repeated no other\n"
         f"  in each tenth of the time: {' '.join(f'{part:.0%}' for part in shares)}\n"
         f"  idle: {start:.1%} at the start, {middle:.1%} in between, {tail:.1%} in the tail\n"
         f"  first call after {calls.min():.1f} s, result {wall - calls.max():.1f} s after the last\n"

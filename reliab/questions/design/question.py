@@ -27,6 +27,7 @@ from reliab.questions.design.targets import Found, Targets
 from reliab.questions.family import of_variables, variable_of
 from reliab.questions.limit_states import EACH_DIMS, AllDesignValues, joined
 from reliab.questions.surrogate.tuning import QUESTION_TUNING
+from reliab.text import counted
 
 _MOST_VARIABLES = 20
 _LEAST_MISS = 0.01  # of beta, that is worth a word
@@ -69,7 +70,7 @@ class DesignQuestion(FamilyQuestion):
         if found is None:
             by_estimates = ByEstimates(self._brief, self._targets, attempt.one_by_one())
             found = yield from by_estimates.steps(search.best.v if search.best else None)
-            attempt.account.append(f"estimated {len(by_estimates)} designs")
+            attempt.account.append(f"estimated {counted(len(by_estimates), 'design')}")
         v = found.optimum.v
         estimate = joined(self, found.row, self._names, method, spaces, v)
         estimate = estimate.with_details(parameters=self._varied.values(v[None])[0], cost=self._brief.true_cost(v))

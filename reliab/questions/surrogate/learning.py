@@ -27,6 +27,7 @@ from reliab.questions.surrogate.predictions import predictions_at
 from reliab.questions.surrogate.regression import Regression
 from reliab.questions.surrogate.station import Event, Goal, Station, View
 from reliab.questions.surrogate.tuning import QUESTION_TUNING
+from reliab.text import counted
 
 _SMALLEST_BATCH = 10  # of checks
 _SETTLED_CHECKS = 8  # times the fewest; among so many, no one call should still move pf much
@@ -282,10 +283,10 @@ class Learning:
         checks = int(self.pooling.counts.sum()) if self.pooling else 0
         recalled = self.regression.recalled_calls
         learned = len(self.regression.calls) - recalled - checks
-        steps = [f"began with {recalled:,} earlier calls"] if recalled else []
+        steps = [f"began with {counted(recalled, 'earlier call')}"] if recalled else []
         return [
             *steps,
-            f"learned one regression of the outputs from {learned:,} calls",
+            f"learned one regression of the outputs from {counted(learned, 'call')}",
             f"looked for hidden regions with {self._outskirts.probe_calls:,}",
             f"corrected it with {checks:,}",
         ]
