@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 _MESSAGE = (
-    "reliab: the study's process has ended in the middle of its work. If the model exits or crashes, "
-    "set isolate: true, which makes that a failed call."
+    "reliab: the study's process has ended in the middle of its work. If nobody stopped it, the model may have "
+    "exited or crashed. Then set isolate: true, which makes that a failed call."
 )
 # A line on its input means that all is well. Without one, the input ends only when this process does.
 _WITNESS = ["/bin/sh", "-c", 'read line || echo "$0" >&2', _MESSAGE]

@@ -114,7 +114,7 @@ def tell_of_unplaced(case: Case) -> None:
         if left_out:
             _log.warning(
                 "%s cannot learn from %d of the %d earlier calls: the present inputs cannot take their values, "
-                "or cannot be traced back to standard normal space.",
+                "or cannot be traced back to standard normal space. That may cost some new calls, but no accuracy.",
                 case.method.name,
                 left_out,
                 len(earlier),

@@ -156,3 +156,12 @@ def test_a_limit_state_far_from_its_target_needs_no_accurate_pf():
     assert found["status"] == "ok"
     assert found["calls"] < 200
     assert found["each_ci_high"].sel(limit_state="g3") < 0.01  # the target is 0.023
+
+
+@pytest.mark.parametrize("method", ["form", "cls"])
+def test_a_cheap_design_below_a_resonance_is_found(method):
+    # The demand peaks at k = 2. A search from the middle of the bounds meets the target on the stiff side.
+    problem = reliab.Problem(inputs(), "R - S * (0.6 + 3 * exp(-(k - 2)^2))", parameters={"k": 4.0})
+    found = reliab.design(problem, {"k": (0.1, 7)}, method, cost="k", target=3.8)
+    assert found.status == "ok"
+    assert found.parameters["k"] == pytest.approx(0.1)

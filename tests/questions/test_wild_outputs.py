@@ -1,4 +1,3 @@
-from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,8 +7,8 @@ import reliab
 from reliab.methods.surrogate.calls import Calls
 from reliab.methods.surrogate.outputs.surrogate import OutputSurrogate, Scales
 from reliab.questions.surrogate.tuning import QUESTION_TUNING
-from reliab.questions.surrogate.wild import tamed_fit
-from tests.questions.members import beta_of_bar, inputs
+from reliab.questions.surrogate.wild import Taming
+from tests.questions.members import S_SIGMA, beta_of_bar, inputs
 
 # A series system of two members, which are the model's outputs.
 SERIES = SimpleNamespace(
@@ -34,8 +33,8 @@ def fits(first, second, seed, far=FAR):
     members = np.column_stack([first(u), second(u)])
     calls = Calls(2, with_outputs=True)
     calls.keep(u, np.column_stack([members.min(axis=1), members]))
-    fit = partial(OutputSurrogate, SERIES, Scales(SERIES, u, switched=False), inflation=1.0)
-    return fit(calls), tamed_fit(fit, calls, 6, QUESTION_TUNING)
+    given = SERIES, Scales(SERIES, u, switched=False), calls, 1.0
+    return OutputSurrogate(*given), Taming(*given, 6, QUESTION_TUNING).best_fit()
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -49,8 +48,8 @@ def test_a_pole_where_another_member_fails_does_not_spoil_the_fit(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_failure_that_only_the_wild_output_shows_is_kept(seed):
-    plain, tamed = fits(lambda u: 30 + u[:, 0], with_a_pole, seed, FAR[1:])
-    assert (tamed.members(FAR) == plain.members(FAR)).all()
+    _, tamed = fits(lambda u: 30 + u[:, 0], with_a_pole, seed, FAR[1:])
+    assert (tamed.members(FAR[1:])[:, 1] < 0.1 * with_a_pole(np.zeros((1, 2)))).all()
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -58,8 +57,8 @@ def test_a_steep_rise_towards_the_limit_is_kept(seed):
     def beyond_yield(u):
         return 10 - 0.01 * u[:, 1] - 9 * (u[:, 0] < -5)
 
-    plain, tamed = fits(lambda u: 30 + u[:, 0], beyond_yield, seed)
-    assert plain.misfit[1] > QUESTION_TUNING.spoiled_misfit
+    plain, tamed = fits(lambda u: 3 + u[:, 0], beyond_yield, seed)
+    assert plain.misfit[1] > 0.1
     assert (tamed.members(FAR) == plain.members(FAR)).all()
 
 
@@ -72,3 +71,16 @@ def test_a_design_whose_bounds_hold_a_pole():
     found = reliab.design(problem, {"area": (0.25, 3)}, cost="area", target=3, max_calls=200)
     assert found.status == "ok"
     assert beta_of_bar(found.parameters["area"] / 2) == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_design_whose_model_gives_a_huge_number_for_collapse(seed):
+    def amplified(S, area):
+        return {"stress": S / area / (1 - S / (600 * area**3)) if 600 * area**3 > S else 1e6}
+
+    problem = reliab.Problem({"S": inputs()["S"]}, "300 - stress", model=amplified, parameters={"area": 1.0})
+    found = reliab.design(problem, {"area": (0.2, 2)}, cost="area", target=3, seed=seed, max_calls=150)
+    area = found.parameters["area"]
+    strength = 1 / (1 / (300 * area) + 1 / (600 * area**3))
+    assert found.status == "ok"
+    assert np.log(strength / 100) / S_SIGMA + S_SIGMA / 2 == pytest.approx(3, abs=0.05)

@@ -21,6 +21,7 @@ _EXACT_STEP, _NOISY_STEP = 0.1, 0.4  # for the slopes at a later design; errors 
 _DESIGNS, _DESIGNS_A_VARIABLE = 13, 8  # the most that a search adds to its first ones
 _FAR_DESIGNS_A_VARIABLE = 2  # beside the two ends, before no design is said to do
 _CLEARLY_BETTER = 0.2  # of beta; several times the error of an estimate
+_NEARLY = 0.5  # of beta; a much cheaper design that lacks no more may have a neighbour that will do
 _TOLERANCE = 1e-3  # of beta, for a method without an error of sampling
 _ACTIVE = 0.01  # a margin below which a target has a say in the design
 _FURTHEST = 8.0  # of beta from its target, where pf rounds to 0 or 1
@@ -54,6 +55,10 @@ class ByEstimates:
         # Where pf is about 1 or 0 at every design so far, or is missing, they say nothing of the others.
         if not best.is_feasible and (yield from self._look_afar()):
             best, has_settled = yield from self._search(Optimum(self._designs[-1], is_feasible=False))
+        if best.is_feasible and has_settled and self._brief.has_cost:
+            cheaper = yield from self._look_at_cheaper(best.v)
+            if cheaper:
+                best, has_settled = yield from self._search(cheaper)
         return (yield from self._found(best, has_settled and not self._runner.is_out_of_calls))
 
     def _search(self, best: Optimum) -> Work[tuple[Optimum, bool]]:
@@ -86,6 +91,21 @@ class ByEstimates:
             if np.sign(nearest) * (nearest - new) > min(_CLEARLY_BETTER, abs(nearest)):
                 return True
         return False
+
+    def _look_at_cheaper(self, v: Array) -> Work[Optimum | None]:
+        """Estimate the cheapest design of all, and the one halfway there. It gives one that is surprisingly safe.
+
+        beta need not rise with the cost, as below a resonance, and the designs around the best cannot show that.
+        """
+        cheapest = optimum(self._brief, lambda _: np.ones(1), v, is_global=True).v
+        for trial in (cheapest, (cheapest + v) / 2):
+            is_far = np.abs(self._designs - trial).max(axis=1).min() > _NOISY_STEP
+            if self._runner.is_out_of_calls or not is_far or not allows(self._brief, trial):
+                continue
+            yield from self._estimate(trial)
+            if self._brief.cost(trial) < self._brief.cost(v) and self._targets.excess(self._rows[-1]).min() > -_NEARLY:
+                return Optimum(trial, is_feasible=False)
+        return None
 
     @property
     def _can_go_on(self) -> bool:

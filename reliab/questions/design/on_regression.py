@@ -34,6 +34,7 @@ class OnRegression:
         self.best: Optimum | None = None
         self._quantiles: list[Quantile] = []
         self._fit: object = None  # that they belong to
+        self._fits = 0
         self._latest = np.empty(0)  # the margins at the best design, when it was found
         self._explorations = 0
 
@@ -41,6 +42,7 @@ class OnRegression:
         self._learning = learning
         self._tuning = tuning = learning.tuning
         learning.implied = set(range(len(self._targets.events))) - set(self._targets.columns)
+        learning.regression.tames = True
         yield from learning.regression.begin(lambda count: self._brief.spread(count, learning.rng))
         moves = 0
         while True:
@@ -92,7 +94,9 @@ class OnRegression:
             designs = np.vstack([*([self.best.v] if self.best else []), self._brief.tried])
             pairs = zip(targets.columns, targets.betas, strict=True)
             self._quantiles = [Quantile(learning, targets.events[column], beta, designs) for column, beta in pairs]
-            self._search(is_global=True)
+            # A search from afar takes most of the time, and late fits differ little. `_explore` always makes one.
+            self._fits += 1
+            self._search(is_global=self._fits.bit_count() == 1 or not (self.best and self.best.is_feasible))
         assert self.best
         for placement in range(_MOST_PLACEMENTS):
             station = learning.station(self.best.v, self._goals)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from reliab.numerics import commentary
 from reliab.numerics.arrays import Array
 from reliab.questions.surrogate.station import View
 from reliab.questions.surrogate.tuning import QuestionTuning
-from reliab.questions.surrogate.wild import tamed_fit
+from reliab.questions.surrogate.wild import Taming
 
 _SAMPLE = 200  # points that show the inputs' usual sizes
 
@@ -30,6 +29,7 @@ class Regression:
         fitted_calls: How many calls there were at that fit.
         chosen: How many coordinates, the last ones, are the question's variables v.
         read: The coordinates that the model reads.
+        tames: Whether wild outputs may be left out. They may for a design, which asks nothing of hopeless values of v.
     """
 
     surrogate: OutputSurrogate
@@ -46,6 +46,7 @@ class Regression:
         self.read = np.setdiff1d(np.arange(space.dim), space.structure.unread_coordinates)
         self.calls = Calls(space.dim, with_outputs=True)
         self.recalled = Recalled(space.earlier, self.read, method.tuning) if space.earlier else None
+        self.tames = False
         self.recalled_calls = 0
         self.training_calls = 0
         self.fitted_calls = 0
@@ -103,8 +104,8 @@ class Regression:
         return Recalled(self.recalled.calls, random, self._tuning).replaces_design
 
     def _fit(self) -> None:
-        fit = partial(OutputSurrogate, self._structure, self._scales, inflation=self._inflation)
-        self.surrogate = tamed_fit(fit, self.calls, self._fewest, self._own) if self.chosen else fit(self.calls)
+        given = self._structure, self._scales, self.calls, self._inflation
+        self.surrogate = Taming(*given, self._fewest, self._own).best_fit() if self.tames else OutputSurrogate(*given)
         self.fitted_calls = len(self.calls)
 
     def teach(self, points: Sequence[tuple[View, Array]]) -> Work[None]:

@@ -15,10 +15,9 @@ class QuestionTuning:
     insurance: float = 0.2  # of the checks, that training calls may cost to guard against that
 
     # Wild outputs
-    spoiled_misfit: float = 0.2  # of an output's scatter; a smooth one is fitted far better
-    wild_share: float = 0.25  # of the calls, at most; more are the model's usual behaviour
-    wild_distance: float = 4.0  # from the median, over that within which the other calls lie
-    taming_gain: float = 0.5  # to which the misfit must fall
+    spoiled_error: float = 0.01  # of an output's scatter; a fit that is better is left as it is
+    wild_sizes: tuple[float, ...] = (2.0, 1e6)  # of a member, over a safe call's; a logarithm may tame those between
+    taming_gain: float = 2.0  # by which the errors must fall
 
     # Checks that neighbours share. A distance of 1 parts two stations that share none.
     shift: float = 1.5  # of the mean failing point, in standard deviations, that makes this distance

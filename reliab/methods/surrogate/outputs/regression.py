@@ -242,6 +242,7 @@ class Regression:
         self._varying = np.flatnonzero(self._spread > 1e-12 * np.abs(self._centre))
         self._parts: list[tuple[int, Array, Array, _Kriging]] = []  # scale, outputs, their kappas, their Kriging
         self.misfit = np.zeros(outputs.shape[1])  # the errors of calls left out, over the scatter of each output
+        self.left_out = outputs.copy()  # each call's outputs, as all the other calls predict them
         if len(self._varying) == 0:
             return
         spread = self._spread[self._varying]
@@ -254,6 +255,8 @@ class Regression:
             transformed = _logarithm(y[:, columns], kappa)
             kriging = _Kriging(trends[place], transformed)
             self._parts.append((place, self._varying[columns], kappa, kriging))
+            left_out = _exponential(transformed - kriging.left_out_errors, kappa)
+            self.left_out[:, self._varying[columns]] = self._centre[self._varying[columns]] + spread[columns] * left_out
             # Left-out errors are magnified where the calls are few beside the trend's terms.
             freedom = trends[place].residual_basis.shape[1] / len(y)
             error = np.sqrt(np.mean(kriging.left_out_errors**2, axis=0) * freedom)

@@ -82,6 +82,8 @@ class OutputSurrogate:
             outputs[sides != 0] = self._beyond_plateau(calls, outputs, usable, sides)
             usable |= sides != 0
             self._regression = self._fitted(calls.u[usable], outputs[usable])
+        self.left_out = np.full(outputs.shape, np.nan)  # each call's outputs, as the other calls predict them
+        self.left_out[usable] = self._regression.left_out
         self._block = max(64, _BLOCK_NUMBERS // max(len(calls), len(structure.members)))
 
     def _fitted(self, u: Array, outputs: Array) -> Regression:
