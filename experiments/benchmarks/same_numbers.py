@@ -78,6 +78,7 @@ BUDGET_SHARES = (0.03, 0.3, 0.7, 0.97)  # of the calls that a free run takes
 # These are read off a finished estimate, and early commits lack them.
 DESIGN_VALUES = ("design_value", "design_share", "rough_design_points")
 POINTS_OF_AUTO = ("design_point_u", "design_point_share", "design_basis")
+WORDS = "; warnings: "  # ends the numbers in the digest of a run
 MOST_CALLS = {"auto": 1500, "ak": 100}  # their own computing is slow
 
 
@@ -139,9 +140,13 @@ def digest(problem: Problem, method: Any, **options: Any) -> tuple[str, int]:
     numbers = np.array([estimate.pf, estimate.cov, *estimate.interval, estimate.calls, estimate.failed_calls])
     slips = getattr(getattr(problem, "parts", None), "slips", ())  # no method's doing, and unknown to early commits
     warnings = tuple(warning for warning in estimate.warnings if warning not in slips)
-    content = repr((numbers.tolist(), estimate.status, warnings, details))
+    content = repr((numbers.tolist(), estimate.status, len(warnings), details))
     summary = f"pf {estimate.pf:.6g}, {estimate.calls} calls, {estimate.status}"
-    return f"{summary}, {hashlib.sha256(content.encode()).hexdigest()[:12]}", estimate.calls
+    return f"{summary}, {hashlib.sha256(content.encode()).hexdigest()[:12]}{WORDS}{' '.join(warnings)}", estimate.calls
+
+
+def numbers_of(result: str) -> str:
+    return result.partition(WORDS)[0]
 
 
 def record(name: str) -> dict[str, Any]:
@@ -193,9 +198,11 @@ def main(commit: str, *names: str) -> int:
     for name in names or METHODS:
         before = recorded_at(commit, name)
         now = json.loads(recorded_by(ROOT, name))
-        changed = [run for run, result in now["runs"].items() if before["runs"][run] != result]
+        unequal = [run for run, result in now["runs"].items() if before["runs"][run] != result]
+        changed = [run for run in unequal if numbers_of(before["runs"][run]) != numbers_of(now["runs"][run])]
+        reworded = f"{len(unequal) - len(changed)} more in the words of a warning"
         revisions = f"revision {before['revision']} then, {now['revision']} now"
-        print(f"{name}: {len(changed)} of {len(now['runs'])} runs differ; {revisions}", flush=True)
+        print(f"{name}: {len(changed)} of {len(now['runs'])} runs differ, and {reworded}; {revisions}", flush=True)
         if changed and now["revision"] == before["revision"]:
             unannounced += 1
             for run in changed[:5]:
