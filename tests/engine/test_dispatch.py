@@ -136,6 +136,7 @@ def test_calls_come_back_while_a_users_method_computes(client, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["auto", CLS(samples=8)], ids=["auto", "cls"])
+@pytest.mark.slow
 def test_runs_that_compute_side_by_side_give_the_serial_numbers(method, client, monkeypatch):
     def problem():  # a new one, whose tables of the tails are still to be made
         inputs = {"R": reliab.Scipy("fisk", c=12, scale=200), "S": reliab.Gumbel(mean=60, std=8)}
@@ -165,6 +166,7 @@ def test_a_curve_gives_the_serial_numbers(client, monkeypatch):
     assert [entry for entry in warnings.filters if entry not in filters and entry[2] is Warning] == []
 
 
+@pytest.mark.slow
 def test_a_design_gives_the_serial_numbers_and_calls_its_cost_in_one_thread(client, tmp_path, monkeypatch):
     def cost(h):
         if threading.current_thread().name == "reliab-method":

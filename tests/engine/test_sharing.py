@@ -212,6 +212,7 @@ def test_a_template_reads_a_name_that_jinja_has_too():
 
 
 @pytest.mark.parametrize("cluster", ["serial", "local"])
+@pytest.mark.slow
 def test_a_failed_call_means_what_each_case_says(cluster):
     model = solver_model("awk '{ exit $2 > 110 }' deck.txt || exit 1")
     words = ["-m", model, "on_error=failure,safe", "method=mc", "method.samples=12", f"cluster={cluster}", "store=out"]
@@ -235,6 +236,7 @@ def test_a_shared_failure_names_the_inputs_of_its_own_point():
         assert runs.warnings.item() == reliab.study(problem, MC(samples=30), on_error="safe").warnings.item()
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_pays_for_no_call_twice():
     held = 'while [ -e "$log.$(wc -l < "$log")" ]; do sleep 0.1; done'
     model = solver_model(f"{held}; awk '{{ exit $2 > 110 }}' deck.txt || exit 1")

@@ -63,6 +63,7 @@ def test_the_correction_frees_the_estimate_of_a_confident_wrong_surrogate():
     ],
     ids=["metaball", "camel", "decoy", "collapse", "two sides", "curved", "all around"],
 )
+@pytest.mark.slow
 def test_hard_problems_in_few_calls(problem, most_calls):
     estimates = repeat(problem, "auto", 3)
     assert np.mean([e.pf for e in estimates]) == pytest.approx(problem.reference, rel=4 * 0.1 / np.sqrt(3))

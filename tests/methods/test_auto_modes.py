@@ -75,6 +75,7 @@ def test_a_search_that_the_budget_cuts_short_claims_no_upper_bound():
     assert 0 < estimate.pf < years(25).reference and "there may be more" in " ".join(estimate.warnings)
 
 
+@pytest.mark.slow
 def test_a_long_search_is_announced(monkeypatch, caplog):
     monkeypatch.setattr("reliab.engine.run._WORTH_ANNOUNCING", 0)
     # The forecast comes from the modes so far, so one run's may stay just below what is worth announcing.

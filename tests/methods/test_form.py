@@ -168,6 +168,7 @@ def test_line_sampling_along_the_design_point():
     assert estimate.pf == pytest.approx(Q(RS_BETA), rel=0.005) and estimate.details["direction_distance"][0] < 3.193
 
 
+@pytest.mark.slow
 def test_calculix_through_its_seven_digits():
     need("ccx")
     problem = reliab.load_problem("fe_bracket")

@@ -43,6 +43,7 @@ def test_algorithm_1_exactly(seed):
         assert len(estimate.details["directions"]) == directions > 1
 
 
+@pytest.mark.slow
 def test_cls_beats_als_from_a_direction_with_no_root():
     problem = reliab.load_problem("convex")
     als, cls = (repeat(problem, method(direction=(0, 1)), 150) for method in (ALS, CLS))
@@ -111,6 +112,7 @@ def test_width_widens_the_batches():
         ("min(3 - u1, where(abs(u2) > 0.5, 3 + u1, 9))", "gradient", Q(3) * (1 + 2 * Q(0.5))),
     ],
 )
+@pytest.mark.slow
 def test_awkward_lines(method, g, direction, truth):
     assert_unbiased(repeat(standard(g), method(direction=direction), 20), truth, bias=0.01)
 
@@ -239,6 +241,7 @@ def test_interpolation_takes_its_points_and_agrees_with_the_root_finder(search, 
 
 @pytest.mark.parametrize("search", ["two_point", "three_point"])
 @pytest.mark.parametrize("g", ["exp(3 - u1 + 0.3 * u2) - 1", "ceil(3 - u1 + 0.3 * u2)", "cbrt(3 - u1 + 0.3 * u2)"])
+@pytest.mark.slow
 def test_the_interval_holds_the_error_of_interpolation(search, g):
     estimates = repeat(standard(g), LS(samples=400, direction=(1, 0), search=search), 6)
     assert coverage(estimates, Q(3 / np.hypot(1, 0.3))) >= 4 / 6

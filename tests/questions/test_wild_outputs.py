@@ -74,6 +74,7 @@ def test_a_design_whose_bounds_hold_a_pole():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_a_design_whose_model_gives_a_huge_number_for_collapse(seed):
     def amplified(S, area):
         return {"stress": S / area / (1 - S / (600 * area**3)) if 600 * area**3 > S else 1e6}
@@ -84,3 +85,16 @@ def test_a_design_whose_model_gives_a_huge_number_for_collapse(seed):
     strength = 1 / (1 / (300 * area) + 1 / (600 * area**3))
     assert found.status == "ok"
     assert np.log(strength / 100) / S_SIGMA + S_SIGMA / 2 == pytest.approx(3, abs=0.05)
+
+
+def test_a_design_with_wild_outputs_and_calls_that_fail():
+    def amplified(S, area):
+        if 900 * area**3 < S:
+            raise ArithmeticError("no convergence")
+        return {"stress": S / area / abs(1 - S / (900 * area**3)) ** 3}
+
+    problem = reliab.Problem({"S": inputs()["S"]}, "300 - stress", model=amplified, parameters={"area": 1.0})
+    found = reliab.design(problem, {"area": (0.3, 2)}, target=3, on_error="failure", max_calls=1500)
+    load = 100 * np.exp(3 * S_SIGMA - S_SIGMA**2 / 2)
+    assert found.status == "ok" and found.estimate.failed_calls > 0
+    assert amplified(load, found.parameters["area"])["stress"] == pytest.approx(300, rel=0.03)
