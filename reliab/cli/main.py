@@ -1,5 +1,7 @@
 """The entry point: arguments in, an exit code out."""
 
+import atexit
+import gc
 import signal
 import sys
 import textwrap
@@ -60,7 +62,9 @@ Exit code: 0 if every run gave an estimate or a design, 2 for bad input, otherwi
 
 
 def main(words: list[str] | None = None) -> int:
-    words = sys.argv[1:] if words is None else words
+    if words is None:  # the process is the command's own
+        words = sys.argv[1:]
+        atexit.register(gc.freeze)  # a last collection of garbage takes half a second
     if not words or ({"-h", "--help"} & set(words) and words[0] != "benchmark"):
         names = {group: textwrap.wrap(", ".join(configs(CONF, group)), 80) for group in ("method", "cluster")}
         print(_HELP.format(**{group: f"\n{' ' * 28}".join(lines) for group, lines in names.items()}))

@@ -56,7 +56,8 @@ def log_first_passage(
         # The mirrored sample of a double-sided barrier has the same |h|, so it is not drawn.
         crossed = (np.abs(h) if double_sided else h) >= np.float32(threshold)
         crossed[:, np.arange(h.shape[1]), k[part]] = True  # by construction, whatever the rounding
-        total += sum(1 / np.count_nonzero(row) for row in crossed.reshape(-1, len(sigma)))
+        counts = np.bitwise_count(np.packbits(crossed, axis=-1)).sum(axis=-1)  # far quicker than a sum of booleans
+        total += sum(1 / counts.ravel())
     sides = 2 if double_sided else 1
     return float(log_p.max() + np.log(sides * cumulative[-1] * total / alpha.size))  # Eq. 20
 

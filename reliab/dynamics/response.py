@@ -27,13 +27,14 @@ class Response:
 
     def gradient(self, step: int) -> Array:
         """r_k, up to its last entry that is not 0."""
-        return self.kernels[:, step::-1] * (1 if self.envelope is None else self.envelope[: step + 1])
+        backwards = self.kernels[:, step::-1]
+        return backwards if self.envelope is None else backwards * self.envelope[: step + 1]
 
     def std(self) -> Array:
         """|r_k| at every step."""
         squares = np.sum(self.kernels**2, axis=0)
         variance = variances(squares[None], self.envelope)[0]
-        return np.asarray(np.sqrt(variance.clip(0)))
+        return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
 
 def variances(products: Array, envelope: Array | None) -> Array:

@@ -24,11 +24,13 @@ WORKER_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
     "distributed.admin.low-level-log-length": 10,  # these logs keep whole messages alive, points and all
+    "distributed.admin.tick.interval": "500ms",  # each tick takes the GIL from the model, and only serves a log
     # With Dask's low thresholds a model's temporary arrays are paged in anew on every call, which can double
     # its time.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
 }
+_QUICK_EXIT = "import atexit, gc\natexit.register(gc.freeze)"  # a last collection of garbage takes half a second
 _SCHEDULER_SETTINGS = {
     "distributed.deploy.lost-worker-timeout": "365d",  # or a worker that crashes a few times is never restarted
     "distributed.scheduler.worker-saturation": 1.0,  # or a call waits behind a straggler while others idle
@@ -84,6 +86,7 @@ def private_cluster(workers: int, host: str, dashboard: str | None, threads: int
                     dashboard_address=None,
                     scheduler_kwargs={"dashboard": bool(dashboard), "dashboard_address": dashboard or f"{LOOPBACK}:0"},
                     worker_dashboard_address=f"{LOOPBACK}:0",
+                    preload=_QUICK_EXIT,
                     silence_logs=logging.CRITICAL,
                 )
             except (OSError, RuntimeError) as error:
