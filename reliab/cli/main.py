@@ -1,6 +1,5 @@
 """The entry point: arguments in, an exit code out."""
 
-import atexit
 import gc
 import signal
 import sys
@@ -62,9 +61,8 @@ Exit code: 0 if every run gave an estimate or a design, 2 for bad input, otherwi
 
 
 def main(words: list[str] | None = None) -> int:
-    if words is None:  # the process is the command's own
-        words = sys.argv[1:]
-        atexit.register(gc.freeze)  # a last collection of garbage takes half a second
+    owns_process = words is None
+    words = sys.argv[1:] if words is None else words
     if not words or ({"-h", "--help"} & set(words) and words[0] != "benchmark"):
         names = {group: textwrap.wrap(", ".join(configs(CONF, group)), 80) for group in ("method", "cluster")}
         print(_HELP.format(**{group: f"\n{' ' * 28}".join(lines) for group, lines in names.items()}))
@@ -83,7 +81,7 @@ def main(words: list[str] | None = None) -> int:
         if words[0].isalpha() and words[0] not in commands:
             raise InputError(unknown("command", words[0], commands) + " A study takes words of the form key=value.")
         with explaining_memory_errors():
-            return commands[words[0]](words[1:]) if words[0] in commands else _study(words)
+            return commands[words[0]](words[1:]) if words[0] in commands else _study(words, owns_process=owns_process)
     except ReliabError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -176,7 +174,7 @@ def _report(words: list[str]) -> int:
     return write_report(expanded(paths[0]), expanded(output[0]) if output else None)
 
 
-def _study(words: list[str], question: str = "") -> int:
+def _study(words: list[str], question: str = "", owns_process: bool = False) -> int:
     from reliab.cli.arguments import parse
 
     arguments = parse(words)
@@ -191,6 +189,9 @@ def _study(words: list[str], question: str = "") -> int:
     from reliab.cli.sweep import single
     from reliab.studies import run_studies
 
+    if owns_process:
+        # The exit would search the libraries for garbage. A model, whose files close that way, is loaded only later.
+        gc.freeze()
     if arguments.multirun or "experiment" in arguments.overrides:
         return _sweep(arguments)
     study, cluster = single(arguments)

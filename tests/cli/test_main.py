@@ -40,6 +40,23 @@ def test_the_headline_command(here):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("cluster", ["serial", "local"])
+def test_a_file_that_the_model_leaves_open_is_written_at_the_exit(here, cluster):
+    (here / "model.yaml").write_text(MODEL)
+    (here / "model.py").write_text(
+        "import os\n"
+        "def g(R, S, k):\n"
+        "    if 'log' not in globals():\n"
+        f"        globals()['log'] = open(f'{here}/{{os.getpid()}}.log', 'a')\n"
+        "    print(R, file=globals()['log'])\n"
+        "    return k * R - S\n"
+    )
+    words = ["model=model.yaml", "method=mc", "method.samples=20", f"cluster={cluster}"]
+    subprocess.run([*RUN, *words], check=True, capture_output=True)
+    assert sum(len(log.read_text().splitlines()) for log in here.glob("*.log")) >= 20
+
+
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(here):
     ours, theirs = pty.openpty()
     words = [*RUN, "method=cls", "model=convex", "runs=20", "cluster=serial"]

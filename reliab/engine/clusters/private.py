@@ -30,7 +30,8 @@ WORKER_SETTINGS = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
 }
-_QUICK_EXIT = "import atexit, gc\natexit.register(gc.freeze)"  # a last collection of garbage takes half a second
+# A worker's exit would search the libraries for garbage. A model, whose files close that way, is loaded only later.
+_QUICK_EXIT = "import gc, reliab.engine.tasks\ngc.freeze()"
 _SCHEDULER_SETTINGS = {
     "distributed.deploy.lost-worker-timeout": "365d",  # or a worker that crashes a few times is never restarted
     "distributed.scheduler.worker-saturation": 1.0,  # or a call waits behind a straggler while others idle
