@@ -94,9 +94,11 @@ class OnRegression:
             designs = np.vstack([*([self.best.v] if self.best else []), self._brief.tried])
             pairs = zip(targets.columns, targets.betas, strict=True)
             self._quantiles = [Quantile(learning, targets.events[column], beta, designs) for column, beta in pairs]
-            # A search from afar takes most of the time, and late fits differ little. `_explore` always makes one.
+            # A global search takes most of the time, and late fits differ little. So only fits 1, 2, 4, ... get one.
             self._fits += 1
-            self._search(is_global=self._fits.bit_count() == 1 or not (self.best and self.best.is_feasible))
+            is_power_of_two = self._fits.bit_count() == 1
+            has_feasible = bool(self.best and self.best.is_feasible)
+            self._search(is_global=is_power_of_two or not has_feasible)
         assert self.best
         for placement in range(_MOST_PLACEMENTS):
             station = learning.station(self.best.v, self._goals)

@@ -4,7 +4,7 @@ They make the regression take a whole output for noise. All that matters of such
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Taming:
 
     def best_fit(self) -> OutputSurrogate:
         """The plain one, unless another is much better."""
-        if self._is_safe.sum() < _FEWEST_SAFE or self._errors(self._plain).max() < self._tuning.spoiled_error:
+        if self._is_safe.sum() < _FEWEST_SAFE or self._plain_errors.max() < self._tuning.spoiled_error:
             return self._plain
         gains = {fit: self._gain(fit) for fit in self._tamed_fits()}
         best = max(gains, key=gains.__getitem__, default=self._plain)
@@ -57,13 +57,16 @@ class Taming:
         misses = np.median(np.abs(fit.left_out[self._is_safe[rows]] - outputs), axis=0)
         return np.asarray(np.divide(misses, scatter, out=np.zeros(len(scatter)), where=scatter > 0))
 
+    @cached_property
+    def _plain_errors(self) -> Array:
+        return self._errors(self._plain)
+
     @property
     def _is_among_worst(self) -> Array:
-        errors = self._errors(self._plain)
-        return np.asarray(errors > _WORST_SHARE * errors.max())
+        return np.asarray(self._plain_errors > _WORST_SHARE * self._plain_errors.max())
 
     def _gain(self, fit: OutputSurrogate) -> float:
-        return float(self._errors(self._plain).sum() / (self._errors(fit).sum() + 1e-300))
+        return float(self._plain_errors.sum() / (self._errors(fit).sum() + 1e-300))
 
     def _tamed_fits(self) -> Iterator[OutputSurrogate]:
         calls = self._calls
@@ -98,7 +101,7 @@ class Taming:
         """The calls' rows, with predictions for those outputs of the hopeless calls that are better without them."""
         calls = self._calls
         others = self._fit(_record(calls.u[~is_hopeless], calls.rows[~is_hopeless]))
-        is_better = self._errors(others, ~is_hopeless) < self._errors(self._plain)
+        is_better = self._errors(others, ~is_hopeless) < self._plain_errors
         spoiled = self._columns[is_better & self._is_among_worst]
         vast = _VAST * np.abs(calls.rows[np.ix_(self._is_safe, spoiled)]).max(axis=0)
         rows = calls.rows.copy()
